@@ -1,0 +1,37 @@
+"""Learn controllers that are safe first, do their task second and earn reward third."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each public name and its module. They load on first use, so that a command pays only for what it needs.
+_PUBLIC = {
+    "Controller": "controller",
+    "InputError": "errors",
+    "MDP": "envs.mdp",
+    "Problem": "problem",
+    "Simulator": "envs.simulator",
+    "make_problem": "problem",
+    "product_step": "product",
+}
+__all__ = list(_PUBLIC)
+
+if TYPE_CHECKING:
+    from lexjax.controller import Controller as Controller
+    from lexjax.envs.mdp import MDP as MDP
+    from lexjax.envs.simulator import Simulator as Simulator
+    from lexjax.errors import InputError as InputError
+    from lexjax.problem import Problem as Problem
+    from lexjax.problem import make_problem as make_problem
+    from lexjax.product import product_step as product_step
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'lexjax' has no attribute {name!r}")
+    return getattr(import_module(f"lexjax.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

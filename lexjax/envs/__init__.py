@@ -1,0 +1,1 @@
+"""Environments, as tables and as simulators, with one file per source. Knows nothing of formulas."""

@@ -1,0 +1,44 @@
+"""An environment whose transition table is known.
+
+Axes: S states, A actions, K successors of one action, P labels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.envs.names import Names
+
+
+@dataclass(frozen=True, eq=False)
+class MDP:
+    """A labelled Markov decision process, in float64 on the host.
+
+    Rows are padded with probability 0 and any valid successor. A successor may stand in a row more than once.
+    """
+
+    successors: NDArray[np.int32]  # [S, A, K]
+    probabilities: NDArray[np.float64]  # [S, A, K] rows sum to 1, or to 0 where the action is not available
+    rewards: NDArray[np.float64]  # [S, A, K] earned on the step that takes the transition
+    labels: NDArray[np.bool_]  # [S, P] in the order of `names.labels`
+    start: NDArray[np.float64]  # [S] sums to 1
+    observations: NDArray[np.int32]  # [S] what a controller is shown; states that share one differ in labels or ending
+    terminal: NDArray[np.bool_]  # [S] the episode is over here: the state is never left and pays nothing
+    names: Names
+    counts: NDArray[np.int64] | None = None  # [S, A] samples behind each row, if the table is an estimate
+
+    @property
+    def available(self) -> NDArray[np.bool_]:
+        """[S, A] the actions of each state."""
+        return np.asarray(self.probabilities.any(axis=-1))
+
+    @property
+    def num_states(self) -> int:
+        """The number of states, reachable or not."""
+        return self.successors.shape[0]
+
+    @property
+    def num_actions(self) -> int:
+        """The largest number of actions in a state."""
+        return self.successors.shape[1]

@@ -1,0 +1,36 @@
+"""What users call an environment's states, actions and labels."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid's map. The cell at (row, column) is state `row * width + column`; walls are states that nothing enters."""
+
+    rows: tuple[str, ...]  # one character a cell
+    walls: str = ""  # the characters that stand for walls
+    traps: str = ""  # the characters that stand for traps
+
+
+@dataclass(frozen=True)
+class Names:
+    """Text only, so that it can be stored as JSON."""
+
+    labels: tuple[str, ...] = ()
+    states: tuple[str, ...] = ()  # empty: named by cell on a grid, and otherwise by number
+    actions: tuple[tuple[str, ...], ...] = ()  # a row a state, or one row for all; empty: named by number
+    layout: Layout | None = None
+
+    def state(self, state: int) -> str:
+        """The name of a state."""
+        if self.states:
+            return self.states[state]
+        if self.layout:
+            return "({}, {})".format(*divmod(int(state), len(self.layout.rows[0])))
+        return str(state)
+
+    def action(self, state: int, action: int) -> str:
+        """The name of an action that is available in a state."""
+        if not self.actions:
+            return str(action)
+        return self.actions[state if len(self.actions) > 1 else 0][action]

@@ -1,0 +1,128 @@
+"""All that the learner sees of an environment: sampled steps, behind one interface for tables and simulators.
+
+Randomness comes in as `bits`, two uniform uint32 words, which cost far less than a key a step.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.envs.mdp import MDP
+from lexjax.envs.simulator import Simulator
+
+Bits = tuple[jax.Array, jax.Array]
+
+_NEVER = 2**32 - 1  # No word exceeds this threshold.
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class TableSampler:
+    """Draws steps from an MDP. Its states are their own indices. Axes as in `MDP`, and I start states."""
+
+    successors: Any  # int32 [S, A, K]
+    thresholds: Any  # uint32 [S, A, K] a word picks the first successor whose threshold it does not exceed
+    rewards: Any  # float32 [S, A, K]
+    starts: Any  # int32 [I]
+    start_thresholds: Any  # uint32 [I]
+    available: Any  # bool [S, A]
+    letters: Any  # int32 [S]
+    observations: Any  # int32 [S] -1 in terminal states, where a controller is never asked
+
+    def reset(self, bits: Bits) -> jax.Array:
+        """Draw a start state."""
+        return jnp.asarray(self.starts)[jnp.sum(bits[0] > self.start_thresholds)]
+
+    def step(self, bits: Bits, state: jax.Array, action: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Draw a successor, and give it with the reward."""
+        outcome = jnp.sum(bits[0] > jnp.asarray(self.thresholds)[state, action])
+        return jnp.asarray(self.successors)[state, action, outcome], jnp.asarray(self.rewards)[state, action, outcome]
+
+    def index(self, state: jax.Array) -> jax.Array:
+        """The state's row in the tables."""
+        return state
+
+    def letter(self, state: jax.Array) -> jax.Array:
+        """The state's labels, as a column of the automata."""
+        return jnp.asarray(self.letters)[state]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class SimulatorSampler:
+    """Draws steps from a user's simulator. Bit i of a letter says whether `labels[i]` holds."""
+
+    simulator: Simulator
+    labels: tuple[str, ...] = field(metadata={"static": True})
+
+    @property
+    def available(self) -> jax.Array:
+        """[S, A] the actions of each index."""
+        given = self.simulator.available
+        shape = (self.simulator.num_states, self.simulator.num_actions)
+        return jnp.ones(shape, bool) if given is None else jnp.asarray(given, bool)
+
+    @property
+    def letters(self) -> jax.Array:
+        """[S] all -1: an index alone does not tell its labels."""
+        return jnp.full(self.simulator.num_states, -1, jnp.int32)
+
+    @property
+    def observations(self) -> jax.Array:
+        """[S] a controller is shown the index."""
+        return jnp.arange(self.simulator.num_states, dtype=jnp.int32)
+
+    def reset(self, bits: Bits) -> Any:
+        """Draw a start state."""
+        return self.simulator.reset(_key(bits), self.simulator.params)
+
+    def step(self, bits: Bits, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
+        """Draw a successor, and give it with the reward."""
+        state, reward = self.simulator.step(_key(bits), state, action, self.simulator.params)
+        return state, jnp.asarray(reward, jnp.float32)
+
+    def index(self, state: Any) -> jax.Array:
+        """The state's row in the tables."""
+        return jnp.asarray(self.simulator.index(state, self.simulator.params), jnp.int32)
+
+    def letter(self, state: Any) -> jax.Array:
+        """The state's labels, as a column of the automata."""
+        holds = self.simulator.labels(state, self.simulator.params)
+        return sum((jnp.where(holds[name], 1 << bit, 0) for bit, name in enumerate(self.labels)), jnp.int32(0))
+
+
+Sampler = TableSampler | SimulatorSampler
+
+
+def sample_table(mdp: MDP, letters: NDArray[np.int32]) -> TableSampler:
+    """The sampler of an MDP whose states show the given letters."""
+    # Outcomes that cannot happen go last, where no word reaches them.
+    order = np.argsort(mdp.probabilities == 0, axis=-1, kind="stable")
+    successors, probabilities, rewards = (
+        np.take_along_axis(table, order, axis=-1) for table in (mdp.successors, mdp.probabilities, mdp.rewards)
+    )
+    starts = np.flatnonzero(mdp.start).astype(np.int32)
+    return TableSampler(
+        successors=successors,
+        thresholds=_thresholds(probabilities),
+        rewards=rewards.astype(np.float32),
+        starts=starts,
+        start_thresholds=_thresholds(mdp.start[starts]),
+        available=mdp.available,
+        letters=letters,
+        observations=np.where(mdp.terminal, -1, mdp.observations).astype(np.int32),
+    )
+
+
+def _thresholds(probabilities: NDArray[np.float64]) -> NDArray[np.uint32]:
+    """Integers keep each probability to within 2^-32; a float32 running sum would lose all below 1e-7."""
+    later = np.cumsum(probabilities[..., ::-1], axis=-1)[..., ::-1] - probabilities
+    return np.clip(_NEVER - np.round(later * 2.0**32), 0, _NEVER).astype(np.uint32)
+
+
+def _key(bits: Bits) -> jax.Array:
+    return jax.random.wrap_key_data(jnp.stack(bits), impl="threefry2x32")

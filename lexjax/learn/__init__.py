@@ -1,0 +1,1 @@
+"""The model-free learner: settings, action choice, update and loop. Never imports the exact solver."""

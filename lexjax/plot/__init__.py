@@ -1,0 +1,1 @@
+"""Pictures of controllers and of studies."""

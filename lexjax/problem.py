@@ -1,0 +1,138 @@
+"""An environment joined with its automata."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.automata import Automata, join
+from lexjax.envs.mdp import MDP
+from lexjax.envs.names import Names
+from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
+from lexjax.envs.simulator import Simulator
+from lexjax.errors import InputError
+from lexjax.host import Host, on_host
+from lexjax.spec.automaton import Automaton
+from lexjax.spec.compile import compile_ltl, compile_safety
+from lexjax.spec.hoa import Hoa
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The words that go with a problem's numbers, and with its controllers'."""
+
+    names: Names
+    safety: str  # the formulas, as they were read
+    ltl: str
+    labels: tuple[str, ...]  # those that either formula mentions
+    letters: tuple[frozenset[str], ...]  # [L] the subsets of `labels` that the automata's columns stand for
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What a problem was made from, at full precision."""
+
+    mdp: MDP | None  # None for a simulator
+    safety: Automaton
+    task: Automaton
+    discount: float
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An environment, a safety rule, a task and a discount. Make one with `make_problem` or `load_problem`.
+
+    It is a pytree: problems whose arrays have equal shapes can be stacked, and share one compiled program.
+    """
+
+    env: Sampler
+    automata: Automata
+    discount: Any  # float []
+    vocabulary: Host[Vocabulary]
+    source: Host[Source]
+
+    @property
+    def mdp(self) -> MDP:
+        """The environment's table, in float64."""
+        mdp = self.source.value.mdp
+        if mdp is None:
+            raise InputError("A simulator has no table to compute with. Make one from samples with lexjax.estimate.")
+        return mdp
+
+    @property
+    def exact_discount(self) -> float:
+        """The discount in float64, even after JAX has rounded the leaf."""
+        given = self.source.value.discount
+        return given if np.float32(given) == np.float32(self.discount) else float(self.discount)
+
+
+def make_problem(
+    env: MDP | Simulator, safety: str | Hoa = "true", ltl: str | Hoa = "true", discount: float = 0.99
+) -> Problem:
+    """Compile a safety formula and a task against the label sets that an environment shows."""
+    if isinstance(env, MDP):
+        names, shown = env.names, _label_sets(env, env.names.labels)[0]
+    elif isinstance(env, Simulator):
+        names, shown = Names(labels=env.label_names), None
+    else:
+        raise InputError(
+            f"The environment is a {type(env).__name__}, not an MDP or a Simulator. "
+            "Convert it with lexjax.from_gymnasium, from_prism, from_grid, from_states or from_dense."
+        )
+    automata = []
+    for key, compiler, formula in (("safety", compile_safety, safety), ("ltl", compile_ltl, ltl)):
+        try:
+            automata.append(compiler(formula, labels=names.labels, label_sets=shown))
+        except InputError as error:
+            raise InputError(f"In `{key}`: {error}") from None
+    return assemble(env, automata[0], automata[1], discount)
+
+
+def assemble(env: MDP | Simulator, safety: Automaton, task: Automaton, discount: float) -> Problem:
+    """Join an environment with automata that are already compiled."""
+    discount = check_discount(discount)
+    labels = tuple(sorted({*safety.labels, *task.labels}))
+    sampler: Sampler
+    if isinstance(env, MDP):
+        letters, letter_of_state = _label_sets(env, labels)
+        mdp, names, sampler = env, env.names, sample_table(env, letter_of_state)
+    else:
+        letters = tuple(
+            frozenset(name for bit, name in enumerate(labels) if letter >> bit & 1) for letter in range(1 << len(labels))
+        )
+        mdp, names, sampler = None, Names(labels=env.label_names), SimulatorSampler(env, labels)
+    return Problem(
+        env=sampler,
+        automata=join(safety, task, letters),
+        discount=np.float64(discount),
+        vocabulary=on_host(Vocabulary(names, safety.formula, task.formula, labels, letters)),
+        source=on_host(Source(mdp, safety, task, discount)),
+    )
+
+
+def with_discount(problem: Problem, discount: float) -> Problem:
+    """The same problem under another discount."""
+    discount = check_discount(discount)
+    source = on_host(replace(problem.source.value, discount=discount))
+    return replace(problem, discount=np.float64(discount), source=source)
+
+
+def check_discount(discount: object) -> float:
+    """Refuse a discount outside [0, 1)."""
+    if isinstance(discount, bool) or not isinstance(discount, Real) or not 0 <= float(discount) < 1:
+        raise InputError(f"`discount` is {discount!r}. Give a number from 0 up to, but not including, 1, such as 0.99.")
+    return float(discount)
+
+
+def _label_sets(mdp: MDP, labels: tuple[str, ...]) -> tuple[tuple[frozenset[str], ...], NDArray[np.int32]]:
+    """The distinct sets of `labels` that the states show, and which one each state shows."""
+    table = mdp.labels[:, [mdp.names.labels.index(name) for name in labels]]
+    packed = np.pad(np.packbits(table, axis=1), ((0, 0), (0, 1)))  # A row of bytes sorts fast, but must not be empty.
+    rows = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+    _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+    sets = tuple(frozenset(labels[column] for column in np.flatnonzero(table[state])) for state in first)
+    return sets, which.astype(np.int32)

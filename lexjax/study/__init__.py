@@ -1,0 +1,1 @@
+"""Many runs at once: sweeps, devices, hosts, checkpoints and result tables."""
