@@ -12,6 +12,10 @@ _PUBLIC = {
     "MDP": "envs.mdp",
     "Problem": "problem",
     "Simulator": "envs.simulator",
+    "from_dense": "envs.dense",
+    "from_grid": "envs.grid",
+    "from_states": "envs.states",
+    "load_problem": "problem_file",
     "make_problem": "problem",
     "product_step": "product",
 }
@@ -19,11 +23,15 @@ __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
     from lexjax.controller import Controller as Controller
+    from lexjax.envs.dense import from_dense as from_dense
+    from lexjax.envs.grid import from_grid as from_grid
     from lexjax.envs.mdp import MDP as MDP
     from lexjax.envs.simulator import Simulator as Simulator
+    from lexjax.envs.states import from_states as from_states
     from lexjax.errors import InputError as InputError
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
+    from lexjax.problem_file import load_problem as load_problem
     from lexjax.product import product_step as product_step
 
 

@@ -1,0 +1,120 @@
+"""Problem files, in TOML, and the examples that ship with lexjax."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lexjax.envs.fields import as_table, as_text, wrong
+from lexjax.envs.grid import from_grid
+from lexjax.envs.mdp import MDP
+from lexjax.envs.states import from_states
+from lexjax.errors import InputError, suggest
+from lexjax.problem import Problem, check_discount, make_problem
+from lexjax.spec.hoa import Hoa
+from lexjax.text import normal, read_text
+
+_EXAMPLES = Path(__file__).parent / "examples"
+_TABLES = {  # each way to give an environment: its keys, and those that it must have
+    "grid": (("map", "slip", "legend"), ("map",)),
+    "mdp": (("start", "states"), ("start", "states")),
+}
+
+
+def examples() -> dict[str, str]:
+    """The names of the shipped problems, each with a line that describes it."""
+    return {path.stem: read_text(path).partition("\n")[0].lstrip("# ") for path in sorted(_EXAMPLES.glob("*.toml"))}
+
+
+def find_problem(name_or_path: str | os.PathLike[str]) -> Path:
+    """The file that a path or an example's name stands for. A file of that name comes before an example."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise wrong(name_or_path, "The problem", "a path, or the name of an example")
+    name = os.fspath(name_or_path)
+    path = Path(os.path.expanduser(name))
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    if name in examples():
+        return _EXAMPLES / f"{name}.toml"
+    if os.path.isdir(path):
+        raise InputError(f"{name!r} is a folder. Give a problem file, or the name of an example.")
+    nearby = [str(other) for other in path.parent.glob("*.toml")] if os.path.isdir(path.parent) else []
+    hint = suggest(name, nearby if path.name != name else [*examples(), *nearby]) if nearby or path.name == name else ""
+    raise InputError(f"There is no file or example {name!r}. {hint or 'Check the path.'}")
+
+
+def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
+    """Read a problem file, or a shipped example by its name, and compile its formulas."""
+    path = find_problem(name_or_path)
+    text = read_text(path)
+    try:
+        file = as_table(_parse(text), "The file", ("safety", "ltl", "discount", *_TABLES))
+        discount = check_discount(file.get("discount", 0.99))
+        safety, ltl = (_read_formula(file.get(key, "true"), key, path.parent) for key in ("safety", "ltl"))
+        return make_problem(_read_environment(file, path.parent), safety, ltl, discount)
+    except InputError as error:
+        raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("Its brackets are nested too deeply to read. Check that they are closed.") from None
+    except ValueError as error:
+        message = f"This is not valid TOML: {error}."
+    if found := re.search(r"at line (\d+), column (\d+)", message):
+        line, column = text.split("\n")[int(found[1]) - 1], int(found[2]) - 1
+        left = max(0, column - 70)
+        shown = "".join(char if char.isprintable() else " " for char in line[left : left + 100])
+        message += f"{_hint(line)}\n  {shown}\n  {' ' * (column - left)}^"
+    raise InputError(message)
+
+
+def _hint(line: str) -> str:
+    """Why a line that TOML refuses is likely to be wrong."""
+    for pattern, hint in (
+        ("[“”„‘’]", 'Use straight quotes, ", for the curly ones.'),
+        ("[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "The line has an unusual or invisible space: type it again."),
+        ("[−–]\\d", "Use a plain hyphen as the minus sign."),
+        (r"\\", "Put text with a backslash in single quotes, or use / in a path."),
+        (r"=\s*-?\d+,\d", "Write decimals with a point, such as 0.5."),
+        (r"=\s*(-?\.\d|\d+\s*/\s*\d|[\d.]+\s*%)", "Write the number as a decimal, such as 0.5."),
+        (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+        (r"^\s*[^\s\"'\[=]*[^\sA-Za-z0-9_\"'\[=.-][^\s=]*\s*=", "Put a key with accents or symbols in quotes."),
+        (r"^\s*\[[^\"']*[^\x00-\x7f]", "Put a name with accents or symbols in quotes."),
+        (r"^\s*\w+\s*=\s*[A-Za-z!(]", "Put text in quotes."),
+    ):
+        if re.search(pattern, line[:1000]):
+            return f" {hint}"
+    return ""
+
+
+def _read_formula(value: object, key: str, folder: Path) -> str | Hoa:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return normal(value)
+    if not isinstance(value, Mapping):
+        raise wrong(value, f"`{key}`", 'one formula in quotes, or { hoa = "file.hoa" }')
+    name = as_table(value, f"`{key}`", ("hoa",), required=("hoa",))["hoa"]
+    return Hoa(normal(read_text(_beside(folder, name, f"`{key}.hoa`"))), name)
+
+
+def _read_environment(file: Mapping[str, Any], folder: Path) -> MDP:
+    given = [kind for kind in _TABLES if kind in file]
+    if len(given) != 1:
+        found = " and ".join(f"[{kind}]" for kind in given) or "no environment"
+        raise InputError(f"The file has {found}. Give exactly one of {', '.join(f'[{kind}]' for kind in _TABLES)}.")
+    kind = given[0]
+    table = as_table(file[kind], f"[{kind}]", *_TABLES[kind])
+    if kind == "grid":
+        return from_grid(**{"legend": {}, **table})
+    return from_states(**table)
+
+
+def _beside(folder: Path, name: object, place: str) -> Path:
+    """A path as a problem file gives it: from the file's own folder, with either kind of slash."""
+    return folder / os.path.expanduser(as_text(name, place).replace("\\", "/"))
