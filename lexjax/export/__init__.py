@@ -1,0 +1,1 @@
+"""Controllers written out for other programs."""

@@ -1,0 +1,76 @@
+"""The stored form of a controller, or of a batch of controllers for one problem.
+
+Axes as in `Controller` and `Automata`, after those of the batch. The names of its arrays start with `controller.`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lexjax.automata import Automata
+from lexjax.controller import Controller
+from lexjax.host import on_host
+from lexjax.problem import Vocabulary
+from lexjax.store.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
+from lexjax.store.atomic import FilePath
+from lexjax.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
+
+_AUTOMATA = {
+    "next": Field(np.int32, "ML", indexes="M"),
+    "accepting": Field(np.bool_, "ML"),
+    "jumps": Field(np.int32, "ME", indexes="M", least=-1),
+    "unsafe": Field(np.bool_, "M"),
+    "failed": Field(np.bool_, "M"),
+    "pairs": Field(np.int32, "M2"),
+}
+_POLICY = {
+    "observations": Field(np.int32, "S"),
+    "letters": Field(np.int32, "S", indexes="L", least=-1),
+    "kept": Field(np.bool_, "SMC"),
+    "greedy": Field(np.int32, "SM", indexes="C"),
+    "pursuit": Field(np.int32, "SM", indexes="C", least=-1),
+    "known": Field(np.bool_, "SM"),
+    "mix": Field(np.float64, ""),
+    "patience": Field(np.float64, ""),
+}
+
+
+def save_controller(path: FilePath, controller: Controller) -> None:
+    """Write a file that holds nothing but this controller."""
+    write_archive(path, "controller", *pack_controller(controller))
+
+
+def load_controller(path: FilePath) -> Controller:
+    """Read what `Controller.save` wrote. It needs no problem, and runs no code from the file."""
+    with reporting_damage(path):
+        return unpack_controller(*read_archive(path, "controller"))
+
+
+def pack_controller(controller: Controller) -> tuple[Meta, Arrays]:
+    """A controller as the `meta` and `arrays` of an archive."""
+    words = controller.vocabulary.value
+    meta = {
+        "names": pack_names(words.names),
+        "safety": words.safety,
+        "ltl": words.ltl,
+        "labels": words.labels,
+        "letters": pack_letters(words.letters),
+    }
+    arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, controller)
+    for name in ("controller.mix", "controller.patience"):  # `replace` may have set one number for a whole batch.
+        arrays[name] = np.broadcast_to(arrays[name], np.shape(controller.greedy)[:-2])
+    return meta, arrays
+
+
+def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
+    """Undo `pack_controller`. Other arrays are ignored. Call it within `reporting_damage`."""
+    letters = unpack_letters(meta["letters"])
+    words = on_host(
+        Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
+    )
+    batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
+    return Controller(
+        automata=Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch)),
+        **unpack("controller", _POLICY, arrays, sizes, batch),
+        vocabulary=replace(words, ticket=np.broadcast_to(words.ticket, (*batch, *words.ticket.shape))),
+    )

@@ -1,0 +1,73 @@
+"""The pieces that the stored formats share: arrays with declared axes, names and letters."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lexjax.envs.names import Layout, Names
+from lexjax.store.archive import Arrays, Meta
+
+
+class Field(NamedTuple):
+    """How one array is stored."""
+
+    dtype: type
+    axes: str  # a letter an axis
+    indexes: str = ""  # the axis that its entries point into
+    least: int = 0  # -1 if an entry may point nowhere
+
+
+def pack(prefix: str, fields: Mapping[str, Field], owner: object) -> Arrays:
+    """The attributes of `owner` that `fields` lists."""
+    return {f"{prefix}.{name}": np.asarray(getattr(owner, name), field.dtype) for name, field in fields.items()}
+
+
+def unpack(
+    prefix: str, fields: Mapping[str, Field], arrays: Arrays, sizes: dict[str, int], batch: tuple[int, ...] = ()
+) -> dict[str, Any]:
+    """Undo `pack`, and add to `sizes`. JAX clamps a bad index in silence, so shapes and indices are checked here."""
+    found = {name: arrays[f"{prefix}.{name}"] for name in fields}
+    for name, field in fields.items():
+        array = found[name]
+        own = zip(field.axes, array.shape[len(batch) :], strict=False)
+        shape = (*batch, *(sizes.setdefault(axis, size) for axis, size in own))
+        if array.shape != shape or array.ndim != len(batch) + len(field.axes):
+            raise ValueError(f"{prefix}.{name} has the wrong shape")
+        found[name] = array.astype(field.dtype, casting="equiv", copy=False)
+    for name, field in fields.items():
+        if field.indexes and np.any((found[name] < field.least) | (found[name] >= sizes[field.indexes])):
+            raise ValueError(f"{prefix}.{name} points outside its table")
+    return found
+
+
+def pack_names(names: Names) -> Meta:
+    """Names as JSON."""
+    layout = names.layout
+    return {
+        "labels": names.labels,
+        "states": names.states,
+        "actions": names.actions,
+        "layout": layout and {"rows": layout.rows, "walls": layout.walls, "traps": layout.traps},
+    }
+
+
+def unpack_names(meta: Meta) -> Names:
+    """Undo `pack_names`."""
+    layout = meta["layout"]
+    return Names(
+        labels=tuple(meta["labels"]),
+        states=tuple(meta["states"]),
+        actions=tuple(map(tuple, meta["actions"])),
+        layout=layout and Layout(tuple(layout["rows"]), layout["walls"], layout["traps"]),
+    )
+
+
+def pack_letters(letters: Iterable[frozenset[str]]) -> list[list[str]]:
+    """Sets of labels as JSON."""
+    return [sorted(letter) for letter in letters]
+
+
+def unpack_letters(letters: list[list[str]]) -> tuple[frozenset[str], ...]:
+    """Undo `pack_letters`."""
+    return tuple(map(frozenset, letters))
