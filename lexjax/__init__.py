@@ -7,6 +7,11 @@ __version__ = "0.1.0"
 
 # Each public name and its module. They load on first use, so that a command pays only for what it needs.
 _PUBLIC = {
+    "Decay": "learn.hyper",
+    "Hyper": "learn.hyper",
+    "Run": "learn.loop",
+    "train": "learn.loop",
+    "make_controller": "learn.extract",
     "Controller": "controller",
     "InputError": "errors",
     "MDP": "envs.mdp",
@@ -29,6 +34,11 @@ if TYPE_CHECKING:
     from lexjax.envs.simulator import Simulator as Simulator
     from lexjax.envs.states import from_states as from_states
     from lexjax.errors import InputError as InputError
+    from lexjax.learn.extract import make_controller as make_controller
+    from lexjax.learn.hyper import Decay as Decay
+    from lexjax.learn.hyper import Hyper as Hyper
+    from lexjax.learn.loop import Run as Run
+    from lexjax.learn.loop import train as train
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.problem_file import load_problem as load_problem

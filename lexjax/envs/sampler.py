@@ -16,7 +16,7 @@ from lexjax.envs.simulator import Simulator
 
 Bits = tuple[jax.Array, jax.Array]
 
-_NEVER = 2**32 - 1  # No word exceeds this threshold.
+NEVER = 2**32 - 1  # No word exceeds this threshold.
 
 
 @jax.tree_util.register_dataclass
@@ -121,7 +121,7 @@ def sample_table(mdp: MDP, letters: NDArray[np.int32]) -> TableSampler:
 def _thresholds(probabilities: NDArray[np.float64]) -> NDArray[np.uint32]:
     """Integers keep each probability to within 2^-32; a float32 running sum would lose all below 1e-7."""
     later = np.cumsum(probabilities[..., ::-1], axis=-1)[..., ::-1] - probabilities
-    return np.clip(_NEVER - np.round(later * 2.0**32), 0, _NEVER).astype(np.uint32)
+    return np.clip(NEVER - np.round(later * 2.0**32), 0, NEVER).astype(np.uint32)
 
 
 def _key(bits: Bits) -> jax.Array:

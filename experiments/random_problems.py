@@ -1,0 +1,85 @@
+"""Random problems that nobody tuned anything to: slippery grids and sparse graphs, with assorted formulas."""
+
+import numpy as np
+
+import lexjax
+
+TUNING_SEED = 0  # The defaults were chosen on this draw,
+REPORT_SEED = 2026  # and success rates are reported on this one.
+
+# In both families d is danger, a and b are goals, and c is a region.
+SAFETY = ("G !d", "G !(d & X d)", "!d W a", "!b W a", "G (d -> X !d)", "G (d -> X c)", "G (a -> X !d)")
+TASKS = (
+    "F a",
+    "F (a & F b)",
+    "F a & F b",
+    "!d U a",
+    "!b U a",
+    "G F a",
+    "G F a & G F b",
+    "F G c",
+    "G (a -> F b)",
+    "G F a & G (a -> F b)",
+    "G F a & F G c",
+    "F b & F G c",
+    "F G c | G F a",
+    "G F a | G F b",
+    "F G !d & G F b",
+    "F (a & F b) | F G c",
+)
+
+
+def random_grid(rng):
+    rows, columns = rng.integers(5, 8), rng.integers(6, 9)
+    cells = rng.choice(list("Td#."), size=(rows, columns), p=[0.1, 0.1, 0.06, 0.74])
+    band = np.zeros((rows, columns), bool)
+    np.rot90(band, rng.integers(4))[: rng.integers(1, 3)] = True
+    marks = ["S", "a", "b", *rng.choice(["a", "b"], rng.integers(2)), "r", "R"]
+    cells.flat[rng.choice(cells.size, len(marks), replace=False)] = marks
+    kinds = {
+        ".": {},
+        "#": {"wall": True},
+        "S": {"start": True},
+        "T": {"trap": True},
+        "r": {"reward": 1.0},
+        "R": {"reward": float(rng.uniform(0.2, 2))},
+    } | {name: {"labels": [name]} for name in "abd"}
+    legend = {}
+    for (row, column), cell in np.ndenumerate(cells):
+        kind = kinds[cell]
+        if band[row, column] and cell not in "#T":
+            kind = kind | {"labels": [*kind.get("labels", []), "c"]}
+            cells[row, column] = str(list(kinds).index(cell))
+        legend[str(cells[row, column])] = kind
+    return lexjax.from_grid("\n".join(map("".join, cells)), legend, slip=float(rng.uniform(0.1, 0.3)))
+
+
+def random_graph(rng):
+    size = int(rng.integers(12, 31))
+    states = {}
+    for state in range(size):
+        nearby = np.arange(max(state - 2, 0), min(state + 4, size))
+        actions = {}
+        for action in range(rng.integers(1, 4)):
+            successors = rng.choice(nearby, rng.integers(1, 4), replace=False)
+            weights = rng.uniform(0.1, 1, len(successors))
+            actions[f"a{action}"] = {f"s{s}": float(w) for s, w in zip(successors, weights / weights.sum(), strict=True)}
+        labels = [name for name, share in zip("abcd", (0.2, 0.2, 0.6, 0.15), strict=True) if rng.random() < share]
+        states[f"s{state}"] = {"labels": labels, "reward": int(rng.integers(3)), "actions": actions}
+    return lexjax.from_states(states, start="s0")
+
+
+def draw_problems(seed, count):
+    """Problems whose three best values exceed 0.15. Grids and graphs alternate; in half, a probability is below 0.97."""
+    rng = np.random.default_rng(seed)
+    problems = []
+    while len(problems) < count:
+        family, want_risky = (random_grid, random_graph)[len(problems) % 2], len(problems) // 2 % 2 == 1
+        mdp = family(rng)
+        if not set("abcd") <= set(mdp.names.labels):
+            continue
+        problem = lexjax.make_problem(mdp, safety=str(rng.choice(SAFETY)), ltl=str(rng.choice(TASKS)))
+        best = lexjax.solve(problem).values
+        if min(best.safety, best.ltl, best.reward) > 0.15 and (min(best.safety, best.ltl) < 0.97) == want_risky:
+            problems.append(problem)
+    return problems
