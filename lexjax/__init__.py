@@ -21,6 +21,8 @@ _PUBLIC = {
     "from_grid": "envs.grid",
     "from_states": "envs.states",
     "load_problem": "problem_file",
+    "compile_ltl": "spec.compile",
+    "compile_safety": "spec.compile",
     "make_problem": "problem",
     "product_step": "product",
 }
@@ -43,6 +45,8 @@ if TYPE_CHECKING:
     from lexjax.problem import make_problem as make_problem
     from lexjax.problem_file import load_problem as load_problem
     from lexjax.product import product_step as product_step
+    from lexjax.spec.compile import compile_ltl as compile_ltl
+    from lexjax.spec.compile import compile_safety as compile_safety
 
 
 def __getattr__(name: str) -> Any:

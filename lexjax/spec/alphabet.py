@@ -1,0 +1,54 @@
+"""The letters that an automaton reads. A set of letters is a Python integer with one bit for each: a `Mask`."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.errors import InputError
+from lexjax.spec.limits import MAX_FREE_LABELS
+
+Mask = int
+
+
+class Alphabet:
+    """Some subsets of `labels`, in a fixed order."""
+
+    def __init__(self, labels: Sequence[str], letters: Sequence[frozenset[str]]) -> None:
+        self.labels, self.letters = tuple(labels), tuple(letters)
+        self.everything: Mask = (1 << len(letters)) - 1
+        self.having: dict[str, Mask] = {name: to_mask([name in letter for letter in letters]) for name in labels}
+
+    def columns(self, mask: Mask) -> NDArray[np.bool_]:
+        """A set of letters as a row of truth values."""
+        packed = np.frombuffer(mask.to_bytes((len(self.letters) + 7) // 8, "little"), np.uint8)
+        return np.unpackbits(packed, count=len(self.letters), bitorder="little").view(np.bool_)
+
+
+def to_mask(columns: Sequence[bool] | NDArray[np.bool_]) -> Mask:
+    """A row of truth values as a set of letters."""
+    return int.from_bytes(np.packbits(columns, bitorder="little").tobytes(), "little")
+
+
+def make_alphabet(mentioned: Iterable[str], label_sets: Iterable[frozenset[str]] | None) -> Alphabet:
+    """What `label_sets` show of the mentioned labels, or all their subsets. Letters are in binary counting order."""
+    labels = sorted(set(mentioned))
+    if label_sets is None:
+        if len(labels) > MAX_FREE_LABELS:
+            raise InputError(
+                f"There are {len(labels)} labels, and the limit is {MAX_FREE_LABELS} when any of them may hold together. "
+                "Compiling against an environment's table (lexjax.make_problem, or `label_sets`) lifts the limit."
+            )
+        letters = [frozenset[str]()]
+        for name in labels:
+            letters += [letter | {name} for letter in letters]
+        return Alphabet(labels, letters)
+    weights = {name: 1 << bit for bit, name in enumerate(labels)}
+    kept, shown = frozenset(labels), set()
+    for label_set in label_sets:
+        if isinstance(label_set, str):
+            raise InputError(f"`label_sets` holds the text {label_set!r}. Give sets of names, as in {{{label_set!r}}}.")
+        shown.add(kept.intersection(label_set))
+    if not shown:
+        raise InputError("`label_sets` is empty. Give at least one set of labels, or None for all of them.")
+    return Alphabet(labels, sorted(shown, key=lambda letter: sum(weights[name] for name in letter)))
