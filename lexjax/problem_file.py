@@ -9,7 +9,9 @@ from typing import Any
 
 from lexjax.envs.fields import as_table, as_text, wrong
 from lexjax.envs.grid import from_grid
+from lexjax.envs.gym_table import from_gymnasium_id
 from lexjax.envs.mdp import MDP
+from lexjax.envs.prism import from_prism
 from lexjax.envs.states import from_states
 from lexjax.errors import InputError, suggest
 from lexjax.problem import Problem, check_discount, make_problem
@@ -20,6 +22,8 @@ _EXAMPLES = Path(__file__).parent / "examples"
 _TABLES = {  # each way to give an environment: its keys, and those that it must have
     "grid": (("map", "slip", "legend"), ("map",)),
     "mdp": (("start", "states"), ("start", "states")),
+    "gymnasium": (("id", "options", "labels"), ("id",)),
+    "prism": (("file", "constants", "reward"), ("file",)),
 }
 
 
@@ -112,7 +116,11 @@ def _read_environment(file: Mapping[str, Any], folder: Path) -> MDP:
     table = as_table(file[kind], f"[{kind}]", *_TABLES[kind])
     if kind == "grid":
         return from_grid(**{"legend": {}, **table})
-    return from_states(**table)
+    if kind == "mdp":
+        return from_states(**table)
+    if kind == "gymnasium":
+        return from_gymnasium_id(**table)
+    return from_prism(**{**table, "file": _beside(folder, table["file"], "`file`")})
 
 
 def _beside(folder: Path, name: object, place: str) -> Path:

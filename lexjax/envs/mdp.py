@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax.envs.coverage import Coverage, measure_coverage
 from lexjax.envs.names import Names
 
 
@@ -26,12 +27,17 @@ class MDP:
     observations: NDArray[np.int32]  # [S] what a controller is shown; states that share one differ in labels or ending
     terminal: NDArray[np.bool_]  # [S] the episode is over here: the state is never left and pays nothing
     names: Names
-    counts: NDArray[np.int64] | None = None  # [S, A] samples behind each row, if the table is an estimate
+    counts: NDArray[np.int64] | None = None  # [S, A] if the table is an estimate: tries; -1 where none are possible
 
     @property
     def available(self) -> NDArray[np.bool_]:
         """[S, A] the actions of each state."""
         return np.asarray(self.probabilities.any(axis=-1))
+
+    @property
+    def coverage(self) -> Coverage | None:
+        """How far the table can be trusted if it is an estimate, and None if it is exact. Print it for a summary."""
+        return None if self.counts is None else measure_coverage(self.counts, self.available, self.names)
 
     @property
     def num_states(self) -> int:

@@ -1,0 +1,181 @@
+"""Telling users what is wrong with a simulator."""
+
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.envs.build import MAX_REWARD, check_size
+from lexjax.envs.fields import is_whole, wrong
+from lexjax.envs.simulator import Simulator
+from lexjax.errors import InputError
+
+_RUNS, _STEPS = 32, 128
+_TWINS, _DRAWS = 32, 256  # pairs of states that are compared, and samples of each
+_SIGNATURES = {
+    "reset": "(key, params) -> state",
+    "step": "(key, state, action, params) -> (state, reward)",
+    "index": "(state, params) -> int",
+    "labels": "(state, params) -> {name: bool}",
+}
+
+
+def check_simulator(simulator: Simulator) -> None:
+    """Raise an `InputError` that says what is wrong with a simulator, if anything is found.
+
+    It traces the four functions, then looks at 32 random runs of 128 steps, so it can miss a fault in a rare state.
+    """
+    available = check_structure(simulator)
+    _check_purity(simulator)
+    states, indices, labels, rewards = _wander(simulator, available)
+    check_samples(simulator, indices, rewards)
+    _, firsts, which = np.unique(indices, return_index=True, return_inverse=True)
+    twins = firsts[which]  # for each visit, the first one with the same index
+    for name, holds in labels.items():
+        if (split := indices[holds != holds[twins]]).size:
+            raise InputError(
+                f"Label {name!r} holds in some states with index {split[0]} and not in others. "
+                "Let `index` tell them apart: the learner sees nothing else of a state."
+            )
+    _check_twins(simulator, available, states, indices, twins)
+
+
+def check_structure(simulator: Simulator) -> NDArray[np.bool_]:
+    """Check all that tracing can show, and return the `[S, A]` available actions."""
+    if not isinstance(simulator, Simulator):
+        raise wrong(simulator, "The simulator", "a lexjax.Simulator")
+    for name in ("num_states", "num_actions"):
+        if not is_whole(size := getattr(simulator, name)) or size < 1:
+            raise wrong(size, f"`{name}`", "a positive Python integer")
+    shape = (simulator.num_states, simulator.num_actions)
+    check_size(*shape)
+    available = np.ones(shape, bool) if simulator.available is None else np.asarray(simulator.available, bool)
+    if available.shape != shape:
+        raise InputError(f"`available` has shape {available.shape}. Give [num_states, num_actions], {shape}.")
+    if (stuck := np.flatnonzero(~available.any(axis=1))).size:
+        raise InputError(f"`available` leaves index {stuck[0]} with no action. Give it one that stays where it is.")
+    for leaf in jax.tree.leaves(simulator.params):
+        if not isinstance(leaf, int | float | np.ndarray | np.generic | jax.Array):
+            raise wrong(leaf, "A leaf of `params`", "only numbers and arrays, and close over anything else")
+
+    key = jax.random.key(0)
+    state = _trace(simulator, "reset", key)
+    if any(jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key) for leaf in jax.tree.leaves(state)):
+        raise InputError("The state holds a random key. Draw from the key that `step` is given instead.")
+    result = _trace(simulator, "step", key, state, jnp.int32(0))
+    if not isinstance(result, tuple) or len(result) != 2:
+        raise InputError("`step` must return two things, (state, reward). An ended episode stays where it is.")
+    before, after = _describe(state), _describe(result[0])
+    if jax.tree.structure(state) != jax.tree.structure(result[0]) or before != after:
+        raise InputError(f"`reset` gives the state {before}, but `step` gives {after}. Use the same shapes and types.")
+    _check_scalar(result[1], "The reward from `step`", "biuf", "number")
+    _check_scalar(_trace(simulator, "index", state), "The result of `index`", "iu", "integer")
+    labels = _trace(simulator, "labels", state)
+    if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):
+        raise InputError(f"`labels` gives {_describe(labels)}. Return a dict from names to booleans.")
+    for name, holds in labels.items():
+        _check_scalar(holds, f"Label {name!r}", "b", "boolean")
+    return available
+
+
+def check_samples(simulator: Simulator, indices: NDArray[Any], rewards: NDArray[Any]) -> None:
+    """Refuse indices and rewards that a simulator must never give."""
+    if (outside := indices[(indices < 0) | (indices >= simulator.num_states)]).size:
+        raise InputError(
+            f"`index` gave {outside[0]}, outside 0 to {simulator.num_states - 1}. Correct it, or raise `num_states`."
+        )
+    if (wild := rewards[~(np.abs(rewards) <= MAX_REWARD)]).size:
+        raise InputError(f"`step` gave the reward {wild[0]}. Give a finite number within ±{MAX_REWARD:g}.")
+
+
+def _trace(simulator: Simulator, name: str, *arguments: Any) -> Any:
+    try:
+        return jax.eval_shape(lambda *given: getattr(simulator, name)(*given), *arguments, simulator.params)
+    except Exception as error:  # It is the user's code, so the traceback is kept.
+        traced = isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+        hint = " Its arguments are traced: use jnp.where for `if`, and jnp for lists, int and NumPy." if traced else ""
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
+        raise InputError(f"`{name}` failed under jit, as {_SIGNATURES[name]}. {cause}.{hint}") from error
+
+
+def _describe(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: f"{leaf.dtype}{list(leaf.shape)}", tree)
+
+
+def _check_scalar(value: Any, place: str, kinds: str, wanted: str) -> None:
+    if getattr(value, "shape", None) != () or value.dtype.kind not in kinds:
+        raise InputError(f"{place} is {_describe(value)}. Give one {wanted}, of shape [].")
+
+
+def _check_purity(simulator: Simulator) -> None:
+    """Randomness from NumPy, or a counter, is frozen at tracing. So two traces differ."""
+    key, params = jax.random.key(0), simulator.params
+    state = jax.eval_shape(simulator.reset, key, params)
+
+    def trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, list[bytes]]:
+        traced = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+        numbers = [value for value in traced.consts if not jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)]
+        return re.sub(r"0x[0-9a-f]+", "", str(traced)), [np.asarray(value).tobytes() for value in numbers]
+
+    for name, arguments in (("reset", (key, params)), ("step", (key, state, jnp.int32(0), params))):
+        first = trace(getattr(simulator, name), arguments)
+        if any(trace(getattr(simulator, name), arguments) != first for _ in range(8)):
+            raise InputError(f"`{name}` differs from call to call. Draw from `key` with jax.random, and keep no state.")
+
+
+def _wander(simulator: Simulator, available: NDArray[np.bool_]) -> tuple[Any, Any, Any, Any]:
+    """The states, indices, labels and rewards of random runs, end to end."""
+
+    def run(key: jax.Array, params: Any, allowed: jax.Array) -> Any:
+        def advance(state: Any, keys: jax.Array) -> tuple[Any, Any]:
+            index = simulator.index(state, params)
+            action = jax.random.categorical(keys[0], jnp.where(allowed[index], 0.0, -jnp.inf))
+            moved, reward = simulator.step(keys[1], state, action.astype(jnp.int32), params)
+            return moved, (state, index, simulator.labels(state, params), reward)
+
+        keys = jax.random.split(key, (_STEPS + 1, 2))
+        return jax.lax.scan(advance, simulator.reset(keys[0, 0], params), keys[1:])[1]
+
+    keys = jax.random.split(jax.random.key(0), _RUNS)
+    runs = jax.jit(jax.vmap(run, (0, None, None)))(keys, simulator.params, available)
+    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(_RUNS * _STEPS, *leaf.shape[2:]), runs)
+
+
+def _check_twins(
+    simulator: Simulator, available: NDArray[np.bool_], states: Any, indices: NDArray[Any], twins: NDArray[Any]
+) -> None:
+    """Different states with one index must lead to the same indices and rewards, up to sampling noise."""
+    differs = np.zeros(len(indices), bool)
+    for leaf in jax.tree.leaves(states):
+        differs |= (leaf != leaf[twins]).reshape(len(indices), -1).any(axis=1)
+    if not differs.any():
+        return
+    random = np.random.default_rng(0)
+    visits = random.choice(np.flatnonzero(differs), _TWINS)
+    actions = np.array([random.choice(np.flatnonzero(available[index])) for index in indices[visits]], np.int32)
+
+    def outcome(key: jax.Array, state: Any, action: jax.Array) -> tuple[Any, Any]:
+        moved, reward = simulator.step(key, state, action, simulator.params)
+        return simulator.index(moved, simulator.params), jnp.asarray(reward, jnp.float32)
+
+    sample = jax.jit(jax.vmap(jax.vmap(outcome, (0, None, None)), (None, 0, 0)))
+    keys = jax.random.split(jax.random.key(1), _DRAWS)
+    (ours, our_pay), (theirs, their_pay) = (
+        jax.device_get(sample(keys, jax.tree.map(operator.itemgetter(chosen), states), actions))
+        for chosen in (visits, twins[visits])
+    )
+    for pair, visit in enumerate(visits):
+        samples = [(our_pay[pair], their_pay[pair])]
+        samples += [(ours[pair] == index, theirs[pair] == index) for index in np.union1d(ours[pair], theirs[pair])]
+        for one, other in samples:
+            noise = 6 * np.sqrt((one.var() + other.var()) / _DRAWS) + 1e-5 * np.abs(one.mean())
+            if abs(one.mean() - other.mean()) > noise:
+                raise InputError(
+                    f"Two states with index {indices[visit]} behave differently under action {actions[pair]}. "
+                    "Let `index` include all that the next state and the reward depend on, such as an ending or a clock."
+                )

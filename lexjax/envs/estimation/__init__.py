@@ -1,0 +1,1 @@
+"""Estimating a table from samples of a black box."""
