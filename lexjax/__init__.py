@@ -7,35 +7,53 @@ __version__ = "0.1.0"
 
 # Each public name and its module. They load on first use, so that a command pays only for what it needs.
 _PUBLIC = {
+    "Controller": "controller",
     "Decay": "learn.hyper",
     "Hyper": "learn.hyper",
-    "Run": "learn.loop",
-    "train": "learn.loop",
-    "make_controller": "learn.extract",
-    "Controller": "controller",
     "InputError": "errors",
     "MDP": "envs.mdp",
     "Problem": "problem",
+    "Run": "learn.loop",
     "Simulator": "envs.simulator",
-    "from_dense": "envs.dense",
-    "from_grid": "envs.grid",
-    "from_states": "envs.states",
-    "load_problem": "problem_file",
+    "Values": "exact.values",
+    "check_simulator": "envs.conformance",
     "compile_ltl": "spec.compile",
     "compile_safety": "spec.compile",
+    "estimate": "envs.estimation.estimate",
+    "evaluate": "exact.evaluate",
+    "flatten_observation": "envs.gym_observer",
+    "from_dense": "envs.dense",
+    "from_grid": "envs.grid",
+    "from_gymnasium": "envs.gym_table",
+    "from_gymnax": "envs.gymnax_adapter",
+    "from_prism": "envs.prism",
+    "from_states": "envs.states",
+    "load_problem": "problem_file",
+    "make_controller": "learn.extract",
     "make_problem": "problem",
     "product_step": "product",
+    "solve": "exact.solve",
+    "train": "learn.loop",
 }
 __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
     from lexjax.controller import Controller as Controller
+    from lexjax.envs.conformance import check_simulator as check_simulator
     from lexjax.envs.dense import from_dense as from_dense
+    from lexjax.envs.estimation.estimate import estimate as estimate
     from lexjax.envs.grid import from_grid as from_grid
+    from lexjax.envs.gym_observer import flatten_observation as flatten_observation
+    from lexjax.envs.gym_table import from_gymnasium as from_gymnasium
+    from lexjax.envs.gymnax_adapter import from_gymnax as from_gymnax
     from lexjax.envs.mdp import MDP as MDP
+    from lexjax.envs.prism import from_prism as from_prism
     from lexjax.envs.simulator import Simulator as Simulator
     from lexjax.envs.states import from_states as from_states
     from lexjax.errors import InputError as InputError
+    from lexjax.exact.evaluate import evaluate as evaluate
+    from lexjax.exact.solve import solve as solve
+    from lexjax.exact.values import Values as Values
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.hyper import Decay as Decay
     from lexjax.learn.hyper import Hyper as Hyper

@@ -1,0 +1,125 @@
+"""The Markov chain that a controller and an environment make together.
+
+Axes: B controllers, X nodes of the product, C choices of a controller, N nodes of the chain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lexjax.exact.graph import Floats, Ints, Mask, entry_rows, keep_entries, numbering, offsets, reached, rename_columns
+from lexjax.exact.product import EnvironmentProduct
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """The reachable chains of B controllers, side by side. A transition is one step of the environment.
+
+    A node is where a step begins: the turn to pursuing and any ε-move are part of the step.
+    """
+
+    moves: csr_array  # [N, N]
+    start: Floats  # [N] sums to 1 for each controller
+    member: Ints  # [N] whose chain the node is in, in rising order
+    state: Ints  # [N] of the environment
+    memory: Ints  # [N] of the controller
+    pursuing: Mask  # [N]
+    reward: Floats  # [N] expected on the step
+    accepts: Floats  # [N] the chance that the controller's task automaton accepts on the step
+    waiting: csr_array  # [N, N] the part of `moves` on which it does not
+    stranded: Mask  # [B, X] reached, but the controller has no possible choice there, so a uniform action stood in
+
+
+def close_loops(
+    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, mix: Floats, patience: Floats
+) -> ClosedLoop:
+    """The chains of controllers given on the product: `kept` [B, X, C], `greedy` and `pursuit` [B, X], the rest [B]."""
+    count, size = greedy.shape
+    owner = product.choices.owner
+    modes = 2 if np.isfinite(patience).any() else 1
+    pursuit = np.where(np.isfinite(patience)[:, None], pursuit, -1)
+    weights, stranded = _choice_weights(product, kept, greedy, pursuit, mix, modes)
+
+    # Nodes are numbered by member, mode and product node, and the choices likewise.
+    member, mode, row = np.nonzero(weights)
+    copy = (member * modes + mode) * size
+    total = count * modes * size
+    choose = csr_array(
+        (weights[member, mode, row], np.arange(len(row)), offsets(np.bincount(copy + owner[row], minlength=total))),
+        shape=(total, len(row)),
+    )
+    outcomes = product.choices.moves[row]
+    entry, accepting, jump = entry_rows(outcomes), product.accepting[row], product.jump[row]
+    columns = np.where(accepting, copy - mode * size, copy)[entry] + outcomes.indices
+    outcomes = csr_array((outcomes.data, columns, outcomes.indptr), shape=(len(row), total))
+
+    step = choose
+    if modes == 2:
+        choose = _switch(pursuit < 0, np.ones(count), source=1) @ choose
+        step = _switch(pursuit >= 0, 1 / patience, source=0) @ choose
+    if jump.any():
+        step = step @ _through_jumps(jump, outcomes, choose)
+    moves = step @ outcomes
+
+    start = np.zeros((count, modes, size))
+    start[:, 0] = product.start
+    live = reached(moves, start.ravel() > 0)
+    number, length = numbering(live), int(live.sum())
+    step = step[live]
+    used = np.zeros((count, size), bool)
+    used[member[step.indices], owner[row[step.indices]]] = True
+    node_member, node_mode, node = np.nonzero(live.reshape(start.shape))
+    return ClosedLoop(
+        moves=rename_columns(moves[live], number, length),
+        start=start.ravel()[live],
+        member=node_member,
+        state=product.state[node],
+        memory=product.memory[node],
+        pursuing=node_mode == 1,
+        reward=step @ product.reward[row],
+        accepts=step @ accepting.astype(np.float64),
+        waiting=rename_columns(keep_entries(step, ~accepting[step.indices]) @ outcomes, number, length),
+        stranded=stranded & used,
+    )
+
+
+def _choice_weights(
+    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, mix: Floats, modes: int
+) -> tuple[Floats, Mask]:
+    """The chance [B, modes, R] of each choice, and the nodes [B, X] where the controller asks for an impossible one."""
+    owner, choice, first = product.choices.owner, product.choice, product.choices.first[:-1]
+    is_kept, is_greedy, is_pursuit = kept[:, owner, choice], greedy[:, owner] == choice, pursuit[:, owner] == choice
+    num_kept = np.add.reduceat(is_kept, first, axis=1, dtype=np.int64)
+    stranded = (num_kept == 0) | (num_kept != kept.sum(axis=-1)) | ~np.logical_or.reduceat(is_greedy, first, axis=1)
+    stranded |= (pursuit >= 0) & ~np.logical_or.reduceat(is_pursuit, first, axis=1)
+    weights = np.empty((len(mix), modes, len(owner)))
+    weights[:, 0] = is_kept * (mix[:, None] / np.maximum(num_kept, 1))[:, owner] + is_greedy * (1 - mix[:, None])
+    weights[:, 1:] = is_pursuit[:, None]
+    if stranded.any():
+        uniform = ~product.jump / np.bincount(owner[~product.jump])[owner]
+        weights = np.where(stranded[:, None, owner], uniform, weights)
+    return weights, stranded
+
+
+def _switch(where: Mask, chance: Floats, source: int) -> csr_array:
+    """The matrix that changes mode `source` for the other with `chance` [B], at the nodes `where` [B, X]."""
+    count, size = where.shape
+    data = np.zeros((count, 2, size, 2))
+    data[:, 1 - source, :, 1 - source] = 1
+    data[:, source, :, 1 - source] = where * chance[:, None]
+    data[:, source, :, source] = 1 - where * chance[:, None]
+    nodes = np.arange(2 * count * size).reshape(count, 2, size)
+    columns = np.broadcast_to(nodes.transpose(0, 2, 1)[:, None], data.shape)
+    matrix = csr_array((data.ravel(), columns.ravel(), 2 * np.arange(nodes.size + 1)), shape=(nodes.size,) * 2)
+    return keep_entries(matrix, matrix.data > 0)
+
+
+def _through_jumps(jump: Mask, outcomes: csr_array, choose: csr_array) -> csr_array:
+    """The matrix that keeps each action, and replaces each ε-move with the choices made where it lands."""
+    landing = choose[outcomes[jump].indices]
+    counts = np.ones(len(jump), np.int64)
+    counts[jump] = np.diff(landing.indptr)
+    columns, data, replaced = np.repeat(np.arange(len(jump)), counts), np.ones(counts.sum()), np.repeat(jump, counts)
+    columns[replaced], data[replaced] = landing.indices, landing.data
+    return csr_array((data, columns, offsets(counts)), shape=(len(jump),) * 2)

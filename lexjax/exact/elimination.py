@@ -1,0 +1,78 @@
+"""Gaussian elimination that never subtracts, after Grassmann, Taksar and Heyman.
+
+A pivot is not found as one minus the chance of staying, but as the sum of the chances of going elsewhere. Every
+result then has a small relative error, however slowly the chain is left.
+
+A system is a table with a row for each node. Its columns are the nodes, then the chance of leaving, then the gains.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lexjax.exact.graph import Floats, Mask, entry_rows, keep_entries
+
+MAX_DENSE = 8_000  # nodes; the elimination takes about 20 bytes for each pair of them
+MAX_FILL = 50_000_000  # stored entries
+_DENSE_SHARE = 0.03  # Past this share of entries, dense products beat sparse ones.
+_ALWAYS_DENSE = 300  # nodes
+
+
+def eliminate_dense(table: Floats, exits: int = 1) -> Floats:
+    """Solve systems [..., n, n + k], in which the first `exits` of the k last columns are ways out. Gives [..., n, k]."""
+    size = table.shape[-2]
+    if size == 1:
+        return table[..., 1:] / table[..., 1 : 1 + exits].sum(axis=-1, keepdims=True)
+    half, rest = size // 2, size - size // 2
+    upper = eliminate_dense(table[..., :half, :], rest + exits)
+    lower = eliminate_dense(table[..., half:, half:] + table[..., half:, :half] @ upper, exits)
+    return np.concatenate((upper[..., rest:] + upper[..., :rest] @ lower, lower), axis=-2)
+
+
+def eliminate_sparse(moves: csr_array, sides: Floats) -> Floats:
+    """Solve one system, given as its nodes' columns and the others. Gives nan if it grows past the limits.
+
+    Each round takes out many nodes of low degree, no two of them neighbours, until the rest is best done densely.
+    """
+    shape, rounds = sides.shape, []
+    while (size := moves.shape[0]) > _ALWAYS_DENSE and (moves.nnz < _DENSE_SHARE * size**2 or size > MAX_DENSE):
+        if moves.nnz > min(MAX_FILL, _DENSE_SHARE * size**2):
+            return np.full(shape, np.nan)
+        going = _independent_nodes(moves)
+        staying = ~going
+        onward, paid, rest = moves[going][:, staying], sides[going], moves[staying]
+        rounds.append((going, onward, paid))
+        into = rest[:, going]
+        moves, sides = normalise(rest[:, staying] + into @ onward, sides[staying] + into @ paid)
+    totals = eliminate_dense(np.hstack((moves.toarray(), sides)))
+    for going, onward, paid in reversed(rounds):
+        totals = np.vstack((totals, paid + onward @ totals))[np.argsort(np.argsort(going, kind="stable"))]
+    return totals
+
+
+def normalise(moves: csr_array, sides: Floats) -> tuple[csr_array, Floats]:
+    """The same system without self-loops, and with rows that sum to 1 again."""
+    rows = entry_rows(moves)
+    moving = moves.indices != rows
+    moves = keep_entries(moves, moving)
+    total = moves @ np.ones(moves.shape[1]) + sides[:, 0]
+    moves.data /= total[rows[moving]]
+    return moves, sides / total[:, None]
+
+
+def _independent_nodes(moves: csr_array) -> Mask:
+    """Nodes that cause little fill, no two of them neighbours."""
+    size = moves.shape[0]
+    source, target = entry_rows(moves), moves.indices
+    fill = np.diff(moves.indptr).astype(np.int64) * np.bincount(target, minlength=size)
+    rank = fill + np.random.default_rng(0).permutation(size) / size  # Ties in index order would leave few winners.
+    undecided = fill <= 2 * np.median(fill)
+    chosen = np.zeros(size, bool)
+    for _ in range(3):
+        rivals = undecided[source] & undecided[target]
+        source, target = source[rivals], target[rivals]
+        winners = undecided.copy()
+        winners[np.where(rank[source] > rank[target], source, target)] = False
+        chosen |= winners
+        undecided &= ~winners
+        undecided[source[winners[target]]] = undecided[target[winners[source]]] = False
+    return chosen

@@ -1,0 +1,140 @@
+"""The exact values of a controller, or of a batch of them."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from lexjax.controller import Controller
+from lexjax.envs.mdp import MDP
+from lexjax.errors import InputError
+from lexjax.exact.align import Alignment, align, read_letters
+from lexjax.exact.closed_loop import ClosedLoop, close_loops
+from lexjax.exact.graph import Ints
+from lexjax.exact.measures import discounted_reward, expected_wait, trace_probability
+from lexjax.exact.product import check_single
+from lexjax.exact.values import ACCURACY, AccuracyWarning, Values
+from lexjax.problem import Problem
+
+_CHUNK = 500_000  # transitions of the product, over all the controllers that are evaluated together
+
+
+def evaluate(problem: Problem, controller: Controller) -> Values:
+    """The probability of each of the problem's formulas, the reward and the wait under a controller.
+
+    A batch of controllers, with any leading axes, gives arrays of that shape. The controller may have been made for
+    other formulas, or on an estimate or a simulator of the same environment.
+    """
+    check_single(problem)
+    mdp, source = problem.mdp, problem.source.value
+    shape, batch = _flatten(controller)
+    observers = [(each, read_letters(mdp, each.labels, each.letters)) for each in (source.safety, source.task)]
+    figures = np.empty((4, math.prod(shape)))
+    lacking: set[int] = set()
+    for members in _alike(*jax.tree.leaves(batch.automata), batch.observations, batch.letters):
+        alignment = align(mdp, _take(batch, members[0]), controller.vocabulary.value)
+        twins = [members[group] for group in _alike(*_policy(_take(batch, members)))]
+        count = max(1, _CHUNK // alignment.product.choices.moves.nnz)
+        for begin in range(0, len(twins), count):
+            chunk = twins[begin : begin + count]
+            loop = _close(alignment, _take(batch, np.array([group[0] for group in chunk])))
+            lacking |= _lacking_states(mdp, alignment, loop)
+            found = [trace_probability(loop, *observer) for observer in observers]
+            found += [discounted_reward(loop, problem.exact_discount), expected_wait(loop)]
+            figures[:, np.concatenate(chunk)] = np.repeat(found, [len(group) for group in chunk], axis=1)
+    _warn_of_lacking(mdp, lacking)
+    accurate = np.isfinite(figures[:3]).all(axis=0)
+    if not accurate.all():
+        warnings.warn(
+            f"{np.sum(~accurate)} of {len(accurate)} controllers could not be evaluated to within {ACCURACY:g}: the "
+            "closed loop is both very large and very slow. The figures concerned are nan.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return Values(*(row.reshape(shape) if shape else row.item() for row in (*figures, accurate)))
+
+
+def closed_loop(problem: Problem, controller: Controller) -> ClosedLoop:
+    """The chain of one controller on a problem's environment."""
+    check_single(problem)
+    shape, batch = _flatten(controller)
+    if shape:
+        raise InputError("This is a batch of controllers. Take one out: jax.tree.map(lambda x: x[i], batch).")
+    alignment = align(problem.mdp, _take(batch, 0), controller.vocabulary.value)
+    loop = _close(alignment, batch)
+    _warn_of_lacking(problem.mdp, _lacking_states(problem.mdp, alignment, loop))
+    return loop
+
+
+def _flatten(controller: Controller) -> tuple[tuple[int, ...], Controller]:
+    """The batch's shape, and the batch in NumPy with one leading axis and no vocabulary."""
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"The controller is a {type(controller).__name__}, not a Controller. "
+            "Pass lexjax.make_controller(problem, run) or lexjax.solve(problem).controller."
+        )
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(controller)):
+        raise InputError("`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches.")
+    shape = np.shape(controller.greedy)[:-2]
+    size = math.prod(shape)
+    rates = {}
+    for name, low, high in (("mix", 0, 1), ("patience", 1, math.inf)):
+        rate = np.broadcast_to(np.asarray(getattr(controller, name), np.float64), shape)
+        if (wrong := ~((rate >= low) & (rate <= high))).any():
+            raise InputError(f"The controller's `{name}` is {rate[wrong][0]}. It must be from {low} to {high}.")
+        rates[name] = rate
+    bare = replace(controller, vocabulary=None, **rates)  # type: ignore[arg-type]
+    return shape, jax.tree.map(lambda leaf: np.asarray(leaf).reshape(size, *np.shape(leaf)[len(shape) :]), bare)
+
+
+def _take(batch: Controller, members: Any) -> Controller:
+    return jax.tree.map(lambda leaf: leaf[members], batch)
+
+
+def _policy(batch: Controller) -> tuple[np.ndarray, ...]:
+    """All that tells apart the behaviour of controllers with the same automata."""
+    pursuit = np.where(np.isfinite(batch.patience)[:, None, None], batch.pursuit, -1)
+    return batch.kept, batch.greedy, pursuit, batch.mix, batch.patience
+
+
+def _alike(*arrays: np.ndarray) -> Iterator[Ints]:
+    """Group the indices of the leading axis by equal content."""
+    groups: dict[bytes, list[int]] = {}
+    for index in range(len(arrays[0])):
+        groups.setdefault(b"".join(array[index].tobytes() for array in arrays), []).append(index)
+    return map(np.array, groups.values())
+
+
+def _close(alignment: Alignment, batch: Controller) -> ClosedLoop:
+    product = alignment.product
+    rows = alignment.rows[product.state]
+    place = (slice(None), rows, product.memory)
+    kept = batch.kept[place] & (rows >= 0)[:, None]
+    pursuit = np.where(rows >= 0, batch.pursuit[place], product.choice[product.choices.first[:-1]])
+    return close_loops(product, kept, batch.greedy[place], pursuit, batch.mix, batch.patience)
+
+
+def _lacking_states(mdp: MDP, alignment: Alignment, loop: ClosedLoop) -> set[int]:
+    """The states reached where a uniform action had to stand in. In a terminal state, no action matters."""
+    states = alignment.product.state[loop.stranded.any(axis=0)]
+    states = states[~mdp.terminal[states]]
+    wrong = states[alignment.rows[states] >= 0]
+    if len(wrong) and mdp.counts is None:  # An estimate may lack an action only because it was never tried.
+        raise InputError(
+            f"In state {mdp.names.state(wrong[0])} the controller has no choice, or one that is not available there. "
+            "Evaluate it on the environment that it was made for."
+        )
+    return set(states.tolist())
+
+
+def _warn_of_lacking(mdp: MDP, states: set[int]) -> None:
+    if states:
+        warnings.warn(
+            f"The controller has no usable choice in {len(states)} of the states that it reaches, such as "
+            f"{mdp.names.state(min(states))}. It is evaluated with a uniformly random action there.",
+            stacklevel=3,
+        )

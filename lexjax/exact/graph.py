@@ -1,0 +1,197 @@
+"""Questions about a decision process that its graph answers, with no arithmetic.
+
+Axes: N nodes, R choices.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """A sparse decision process. A Markov chain is one with a single choice at each node."""
+
+    moves: csr_array  # [R, N] probabilities; no zero is stored
+    owner: Ints  # [R] the node where each choice is made, in rising order
+
+    @property
+    def num_nodes(self) -> int:
+        """The number of nodes."""
+        return self.moves.shape[1]
+
+    @cached_property
+    def first(self) -> Ints:
+        """[N + 1] where the choices of each node begin."""
+        return offsets(np.bincount(self.owner, minlength=self.num_nodes))
+
+    @cached_property
+    def sources(self) -> Ints:
+        """The node that each stored transition leaves."""
+        return np.repeat(self.owner, np.diff(self.moves.indptr))
+
+    @cached_property
+    def entering(self) -> csr_array:
+        """[N, R] the choices that may lead to each node."""
+        return self.moves.T.tocsr()
+
+    def edges(self) -> csr_array:
+        """[N, N] the graph under all choices. An edge may be stored more than once."""
+        moves = self.moves
+        return csr_array((moves.data, moves.indices, moves.indptr[self.first]), shape=(self.num_nodes,) * 2)
+
+    def only(self, wanted: Mask) -> "Choices":
+        """The same nodes with some of the choices."""
+        return self if wanted.all() else Choices(self.moves[wanted], self.owner[wanted])
+
+    def may_enter(self, nodes: Mask) -> Mask:
+        """[R] the choices that can lead into `nodes`."""
+        return self.moves @ nodes.astype(np.float64) > 0
+
+    def best(self, scores: Floats) -> Floats:
+        """[N] the highest score at each node, all of which must have a choice."""
+        return np.maximum.reduceat(scores, self.first[:-1])
+
+    def pick(self, scores: Floats) -> Ints:
+        """[N] the first choice with the highest score at each node, all of which must have a choice."""
+        winners = np.flatnonzero(scores == self.best(scores)[self.owner])
+        return winners[np.diff(self.owner[winners], prepend=-1) > 0]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each of some consecutive runs begins, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(counts)))
+
+
+def entry_rows(matrix: csr_array) -> Ints:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def row_sums(matrix: csr_array) -> Floats:
+    """The sum of each row, taken in stored order."""
+    return matrix @ np.ones(matrix.shape[1])
+
+
+def keep_entries(matrix: csr_array, wanted: Mask) -> csr_array:
+    """The matrix with only some of its stored entries."""
+    return csr_array((matrix.data[wanted], matrix.indices[wanted], offsets(wanted)[matrix.indptr]), shape=matrix.shape)
+
+
+def rename_columns(matrix: csr_array, names: Ints, width: int) -> csr_array:
+    """Move each column to the place that `names` gives. Columns add up where they meet, and those named -1 go."""
+    columns = names[matrix.indices]
+    wanted = columns >= 0
+    renamed = csr_array(
+        (matrix.data[wanted], columns[wanted], offsets(wanted)[matrix.indptr]), shape=(matrix.shape[0], width)
+    )
+    renamed.sum_duplicates()
+    return renamed
+
+
+def numbering(nodes: Mask) -> Ints:
+    """0, 1, 2, ... for the marked nodes, and -1 for the others."""
+    return np.where(nodes, np.cumsum(nodes) - 1, -1)
+
+
+def row_entries(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints]:
+    """The columns stored in `rows`, and how many each row has. On few rows this costs far less than indexing."""
+    begins = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - begins
+    places = (begins - counts.cumsum() + counts).repeat(counts)
+    return matrix.indices[places + np.arange(len(places))], counts
+
+
+def distinct(items: Ints) -> Ints:
+    """The items in rising order, once each. It is quicker than `np.unique`, which hashes."""
+    items = np.sort(items)
+    fresh = np.ones(len(items), bool)
+    fresh[1:] = items[1:] != items[:-1]
+    return items[fresh]
+
+
+def search_order(edges: csr_array, sources: Mask) -> Ints:
+    """The nodes that can be reached from `sources`, nearest first."""
+    size = edges.shape[0]
+    columns = np.concatenate((edges.indices, np.flatnonzero(sources)), dtype=np.int32)
+    indptr = np.append(edges.indptr, len(columns)).astype(np.int32)
+    rooted = csr_array((np.ones(len(columns)), columns, indptr), shape=(size + 1, size + 1))
+    return breadth_first_order(rooted, size, return_predecessors=False)[1:]
+
+
+def reached(edges: csr_array, sources: Mask) -> Mask:
+    """The nodes that can be reached from `sources`, themselves included."""
+    found = sources.copy()
+    if sources.any() and not sources.all():
+        found[search_order(edges, sources)] = True
+    return found
+
+
+def reaching(edges: csr_array, targets: Mask) -> Mask:
+    """The nodes that can reach `targets`, themselves included."""
+    return reached(edges.T.tocsr(), targets) if targets.any() and not targets.all() else targets.copy()
+
+
+def components(edges: csr_array) -> Ints:
+    """A number for the strongly connected component of each node."""
+    edges = edges.copy()
+    edges.sum_duplicates()  # SciPy's search is wrong on a graph that stores an edge twice.
+    return connected_components(edges, connection="strong")[1]
+
+
+def closed_classes(chain: csr_array, marked: Mask) -> Mask:
+    """The nodes of those bottom components of a chain that hold a marked node."""
+    component = components(chain)
+    source, target = component[entry_rows(chain)], component[chain.indices]
+    wanted = np.zeros(len(component), bool)
+    wanted[component[marked]] = True
+    wanted[source[source != target]] = False
+    return wanted[component]
+
+
+def avoid(choices: Choices, bad: Mask, allowed: Mask, haven: Mask | None = None) -> tuple[Mask, Mask]:
+    """The nodes from which `allowed` choices can stay out of `bad` for sure, and the choices that do so.
+
+    A run that reaches `haven` has succeeded, and needs no further choice.
+    """
+    allowed = allowed & ~bad[choices.owner] & ~choices.may_enter(bad)
+    left = np.bincount(choices.owner[allowed], minlength=choices.num_nodes)
+    if haven is not None:
+        left += haven
+    lost = np.flatnonzero((left == 0) & ~bad)
+    while len(lost):
+        hit = row_entries(choices.entering, lost)[0]
+        hit = distinct(hit[allowed[hit]])
+        allowed[hit] = False
+        owners = choices.owner[hit]
+        np.subtract.at(left, owners, 1)
+        lost = distinct(owners[left[owners] == 0])
+    return left > 0, allowed
+
+
+def end_components(choices: Choices) -> tuple[Ints, Mask]:
+    """The maximal end components: a number for each node's, and the choices that stay in one.
+
+    A node that is in none has a number to itself.
+    """
+    rows = entry_rows(choices.moves)
+    moving = np.zeros(len(choices.owner), bool)
+    moving[rows[choices.moves.indices != choices.sources]] = True
+    # Leaving pure self-loops aside lets `avoid` peel a long chain in one round instead of one node a round.
+    inside, nothing = moving.copy(), np.zeros(choices.num_nodes, bool)
+    while True:
+        component = components(choices.only(inside).edges())
+        leaving = rows[component[choices.moves.indices] != component[choices.sources]]
+        if not inside[leaving].any():
+            return component, inside | ~moving
+        inside[leaving] = False
+        inside = avoid(choices, nothing, inside)[1]

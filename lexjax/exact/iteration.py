@@ -1,0 +1,97 @@
+"""Policy iteration in float64, for the largest expected total until a process is left.
+
+Axes: N nodes, R choices.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lexjax.exact.graph import Choices, Floats, Ints, Mask, keep_entries, reaching, row_sums
+from lexjax.exact.linear import totals
+
+SWITCH = 1e-13  # A choice must beat the current one by this share of the values at stake to replace it.
+_MAX_ROUNDS = 1_000
+_LOOKAHEAD_ROUNDS = 100  # Later rounds are plain policy iteration, which cannot cycle.
+_SWEEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Maximise the total of the first gain less that of the second. Make one with `make_objective`.
+
+    Two sums without signs keep their relative accuracy, where one with signs would not.
+    """
+
+    choices: Choices  # no self-loops, and a choice at every node
+    leave: Floats  # [R] what the rows lack of 1
+    gains: Floats  # [R, 2] neither is negative
+    complementary: bool  # the gains are the chances of winning and of losing, so either total tells all
+
+    def only(self, wanted: Mask) -> "Objective":
+        """The same with some of the choices."""
+        return Objective(self.choices.only(wanted), self.leave[wanted], self.gains[wanted], self.complementary)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A choice for each node, and how all choices compare with it."""
+
+    chosen: Ints  # [N]
+    totals: Floats  # [N, 2]
+    advantage: Floats  # [R] of taking a choice once
+    stake: Floats  # [R] the size of the numbers behind the advantage, and so of its rounding error
+
+
+def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary: bool = False) -> Objective:
+    """Read each choice as "repeat until the node changes", which shows a rare outcome of a self-loop at full size."""
+    moves = keep_entries(choices.moves, choices.moves.indices != choices.sources)
+    total = row_sums(moves) + leave
+    moves.data /= np.repeat(total, np.diff(moves.indptr))
+    return Objective(Choices(moves, choices.owner), leave / total, gains / total[:, None], complementary)
+
+
+def iterate(objective: Objective, start: Ints | None = None) -> Policy:
+    """Improve a policy until no choice is visibly better. If some policies never leave, give a `start` that does."""
+    choices = objective.choices
+    if start is None:
+        net = objective.gains[:, 0] - objective.gains[:, 1]
+        policy = assess(objective, _look_ahead(objective, choices.pick(net), np.zeros(choices.num_nodes)))
+    else:
+        policy = assess(objective, start)
+    for round_number in range(_MAX_ROUNDS):
+        better = policy.advantage > SWITCH * policy.stake
+        if not better.any():
+            break
+        best = choices.pick(np.where(better, policy.advantage, 0))
+        chosen = np.where(better[best], best, policy.chosen)
+        if round_number < _LOOKAHEAD_ROUNDS:
+            chosen = _look_ahead(objective, chosen, policy.totals[:, 0] - policy.totals[:, 1])
+        if start is not None:
+            chosen = np.where(reaching(choices.moves[chosen], objective.leave[chosen] > 0), chosen, policy.chosen)
+        policy = assess(objective, chosen)
+    return policy
+
+
+def assess(objective: Objective, chosen: Ints) -> Policy:
+    """The totals of a policy, and the advantage of every choice over it."""
+    moves, owner = objective.choices.moves, objective.choices.owner
+    values = totals(moves[chosen], objective.leave[chosen], objective.gains[chosen])
+    plus, minus = (objective.gains[:, side] + moves @ values[:, side] for side in (0, 1))
+    own_plus, own_minus = plus[chosen][owner], minus[chosen][owner]
+    if objective.complementary:
+        advantage = np.where(own_plus < own_minus, plus - own_plus, own_minus - minus)
+        stake = np.minimum(own_plus, own_minus)
+    else:
+        advantage, stake = (plus - own_plus) + (own_minus - minus), own_plus + own_minus
+    return Policy(chosen, values, advantage, stake + 1e-280)  # Nearer to underflow, digits are lost.
+
+
+def _look_ahead(objective: Objective, chosen: Ints, values: Floats) -> Ints:
+    """Switch to choices that are better after sweeps of value iteration, which cost far less than a linear solve."""
+    choices, net = objective.choices, objective.gains[:, 0] - objective.gains[:, 1]
+    for _ in range(_SWEEPS):
+        scores = net + choices.moves @ values
+        values = choices.best(scores)
+    size = 1 if objective.complementary else np.abs(values)
+    return np.where(values - scores[chosen] > 10 * SWITCH * size, choices.pick(scores), chosen)

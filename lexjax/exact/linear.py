@@ -1,0 +1,121 @@
+"""Expected totals and probabilities on Markov chains, each by the cheapest method that is accurate for it.
+
+Many chains may stand side by side in one matrix. `block` [N] then numbers the chain of each node, in rising order.
+What is done to a chain depends on that chain alone, so its results do not depend on its neighbours.
+"""
+
+from decimal import DecimalException
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import splu
+
+from lexjax.exact import decimals
+from lexjax.exact.elimination import eliminate_dense, eliminate_sparse, normalise
+from lexjax.exact.graph import Floats, Ints, entry_rows, offsets, reaching
+
+DECIMAL_WORK = 3e7  # multiplications for one chain: some ten seconds
+_SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
+_STACK = 250_000  # entries in one stack of dense systems, so that it stays in the cache
+_LU_STEPS = 1e10  # LU loses a digit for each power of ten in the expected steps, and refinement must win them back.
+_FLOAT_STEPS = 1e280  # Past this, chances that underflow could matter.
+
+
+def totals(
+    moves: csr_array, leave: Floats, gains: Floats, block: Ints | None = None, work: float = DECIMAL_WORK
+) -> Floats:
+    """Solve `x = gains + moves @ x` for gains [N, k], on chains that are left for sure. Gives nan where it cannot.
+
+    `leave` [N] is what the rows of `moves` lack of 1. It is given, not derived, because it may be far below 1e-16.
+    """
+    if not len(leave):
+        return gains.copy()
+    sizes = np.array([len(leave)]) if block is None else np.bincount(block)
+    sizes = sizes[sizes > 0]
+    bounds = offsets(sizes)
+    with np.errstate(all="ignore"):
+        moves, sides = normalise(moves, np.column_stack((leave, gains)))
+        sides = np.column_stack((sides, np.ones(len(leave))))  # The last total, the steps, tells how slow a chain is.
+        result = _solve_small(moves, sides, sizes)
+        for chain in np.flatnonzero(~np.logical_and.reduceat(result[:, -1] < _FLOAT_STEPS, bounds[:-1])):
+            nodes = slice(bounds[chain], bounds[chain + 1])
+            result[nodes] = _solve_one(moves if len(sizes) == 1 else moves[nodes, nodes], sides[nodes], work)
+    return result[:, 1:-1]
+
+
+def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = DECIMAL_WORK) -> Floats:
+    """The chance of ever winning, where `win` [N] is what the rows of `moves` lack of 1. The graph gives 0 and 1."""
+    hopeful = reaching(moves, win > 0)
+    risky = reaching(moves, ~hopeful)
+    result = (~risky).astype(np.float64)
+    unsure = hopeful & risky
+    if unsure.any():
+        rows = moves[unsure]
+        gain = win[unsure] + rows @ result
+        leave = gain + rows @ (~hopeful).astype(np.float64)
+        result[unsure] = np.minimum(totals(rows[:, unsure], leave, gain[:, None], block[unsure], work)[:, 0], 1)
+    return result
+
+
+def _solve_small(moves: csr_array, sides: Floats, sizes: Ints) -> Floats:
+    """Eliminate the small chains in stacks of equal padded size. The others get nan."""
+    result = np.full(sides.shape, np.nan)
+    if sizes.min() > _SMALL:
+        return result
+    chain = np.repeat(np.arange(len(sizes)), sizes)
+    local = np.arange(len(chain)) - offsets(sizes)[chain]
+    padded = -(-sizes // 8) * 8
+    for size in np.unique(padded[sizes <= _SMALL]):
+        members = np.flatnonzero(padded == size)
+        nodes = np.flatnonzero(padded[chain] == size)
+        bounds, count = offsets(sizes[members]), _STACK // size**2
+        for begin in range(0, len(members), count):
+            stack = members[begin : begin + count]
+            own = nodes[bounds[begin] : bounds[begin + len(stack)]]
+            layer, row, part = np.searchsorted(stack, chain[own]), local[own], moves[own]
+            table = np.zeros((len(stack), size, size + sides.shape[1]))
+            table[:, :, size] = 1  # Padding nodes leave at once.
+            table[layer, row, size:] = sides[own]
+            entry = entry_rows(part)
+            table[layer[entry], row[entry], local[part.indices]] = part.data
+            result[own] = eliminate_dense(table)[layer, row]
+    return result
+
+
+def _solve_one(moves: csr_array, sides: Floats, work: float) -> Floats:
+    """Try LU, then elimination without subtraction, then the same in decimals."""
+    if len(sides) > _SMALL:
+        result = _solve_by_lu(moves, sides)
+        if result is None:
+            result = eliminate_sparse(moves, sides)
+        if np.all(result[:, -1] < _FLOAT_STEPS):
+            return result
+    try:
+        with decimals.precision(19):
+            budget = decimals.Budget(work)
+            budget.spend(30 * moves.nnz)
+            return np.array(decimals.eliminate(decimals.to_rows(moves, sides), budget), np.float64)
+    except (decimals.OverBudget, DecimalException):
+        return np.full(sides.shape, np.nan)
+
+
+def _solve_by_lu(moves: csr_array, sides: Floats) -> Floats | None:
+    """Sparse LU with refinement, or None if the chain is too slow for it."""
+    system = (eye_array(len(sides), format="csr") - moves).tocsc()
+    try:
+        # Pivots on the diagonal keep the signs of the factors, so that tiny totals keep their relative accuracy.
+        factors = splu(system, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
+    except RuntimeError:  # A pivot cancelled to 0.
+        return None
+    result = factors.solve(sides)
+    steps = result[:, -1]
+    if not np.all((steps > 0.5) & (steps < _LU_STEPS)):
+        return None
+    rows = entry_rows(moves)
+    for _ in range(int(np.log10(steps.max()) + 3) // 4):
+        # Written with differences, the residual does not depend on rows summing to exactly 1.
+        for column in range(1, sides.shape[1] - 1):
+            x = result[:, column].copy()
+            drift = np.bincount(rows, moves.data * (x[moves.indices] - x[rows]), len(x))
+            result[:, column] += factors.solve(sides[:, column] - sides[:, 0] * x + drift)
+    return result

@@ -1,0 +1,70 @@
+"""Probabilities, reward and waiting time on closed loops. Each gives one figure for each controller, or nan."""
+
+import numpy as np
+
+from lexjax.exact.closed_loop import ClosedLoop
+from lexjax.exact.graph import Choices, Floats, Ints, closed_classes, keep_entries, reached, reaching
+from lexjax.exact.linear import totals, win_probability
+from lexjax.exact.product import build_product
+from lexjax.spec.automaton import Automaton
+
+_WORTH_A_JUMP = 1e-11  # A run takes one ε-move at most, so this is also all that can be lost.
+_WAIT_WORK = 1e6  # A wait that overflows float64 is not worth many decimal multiplications.
+
+
+def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> Floats:
+    """The chance that a suitable automaton accepts the trace, when the environment's states show `letters` [S].
+
+    The observer times its own ε-moves as well as it can, whatever the controller's automaton does.
+    """
+    chain = Choices(loop.moves, np.arange(len(loop.state)))
+    product = build_product(chain, loop.start, letters[loop.state], observer.next, observer.accepting, observer.jumps)
+    choices, member = product.choices, loop.member[product.state]
+    chosen = choices.first[:-1]  # No ε-move anywhere.
+    moves = choices.moves[chosen]
+    won = closed_classes(moves, product.accepting[chosen])
+    if product.jump.any():
+        # It never hurts to jump to where acceptance is sure, and it is seldom right to jump anywhere else.
+        sure = ~reaching(moves, ~reaching(moves, won))
+        won[choices.owner[product.jump & choices.may_enter(sure)]] = True
+    while True:
+        moves = choices.moves[chosen]
+        values = win_probability(keep_entries(moves, np.repeat(~won, np.diff(moves.indptr))), won * 1.0, member)
+        scores = choices.moves @ np.nan_to_num(values)
+        better = product.jump & (scores > values[choices.owner] + _WORTH_A_JUMP)
+        # A jump may also look better than going on only because later nodes have not jumped yet.
+        better |= ~product.jump & product.jump[chosen][choices.owner] & (scores > values[choices.owner] * (1 + 1e-14))
+        if not better.any():
+            return _from_start(values, product.start, member)
+        best = choices.pick(np.where(better, scores, -1))
+        chosen = np.where(better[best], best, chosen)
+
+
+def discounted_reward(loop: ClosedLoop, discount: float) -> Floats:
+    """The expected discounted reward."""
+    values = loop.reward
+    if discount > 0 and values.any():
+        leave = np.full(len(values), 1 - discount)
+        values = totals(loop.moves * discount, leave, values[:, None], loop.member)[:, 0]
+    return _from_start(values, loop.start, loop.member)
+
+
+def expected_wait(loop: ClosedLoop) -> Floats:
+    """The expected steps before the one on which the controller's task automaton first accepts, given that it does."""
+    nodes = reached(loop.waiting, loop.start > 0)
+    moves, accepts, start, member = loop.waiting[nodes][:, nodes], loop.accepts[nodes], loop.start[nodes], loop.member[nodes]
+    hopeful = reaching(moves, accepts > 0)
+    chance = win_probability(moves, accepts, member, _WAIT_WORK)
+    rows = moves[hopeful]
+    leave = accepts[hopeful] + rows @ (~hopeful).astype(np.float64)
+    steps = np.zeros(len(start))  # counted only in the runs that accept
+    steps[hopeful] = totals(rows[:, hopeful], leave, (rows @ chance)[:, None], member[hopeful], _WAIT_WORK)[:, 0]
+    with np.errstate(all="ignore"):
+        wait = _from_start(steps, start, member) / _from_start(chance, start, member)
+    return np.where(_from_start(hopeful * 1.0, start, member) > 0, np.where(np.isnan(wait), np.inf, wait), np.nan)
+
+
+def _from_start(values: Floats, start: Floats, member: Ints) -> Floats:
+    """Each controller's mean over its start nodes. Dividing by the weights keeps a sure 1 exact."""
+    at = start > 0
+    return np.bincount(member[at], start[at] * values[at]) / np.bincount(member[at], start[at])

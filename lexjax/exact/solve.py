@@ -1,0 +1,170 @@
+"""The best controller of a problem whose table is known."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import jax
+import numpy as np
+
+from lexjax.controller import DEFAULT_MIX, Controller
+from lexjax.errors import InputError
+from lexjax.exact.closed_loop import close_loops
+from lexjax.exact.graph import Floats, Ints, Mask
+from lexjax.exact.levels import Level, pursue, reward_level, safety_level, task_level
+from lexjax.exact.measures import expected_wait
+from lexjax.exact.product import EnvironmentProduct, check_single, environment_product
+from lexjax.exact.values import ACCURACY, AccuracyWarning, Values
+from lexjax.problem import Problem
+
+MAX_TABLE = 1_000_000_000  # states times memories times choices, in a controller
+_CHEAP_PURSUIT = 5_000  # nodes; up to here the fastest pursuit is found even when no patience is asked for
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best values, and a controller that has both probabilities and comes near the reward."""
+
+    values: Values  # `reward` is the bound as mixing goes to 0; `wait` is the controller's
+    controller: Controller
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels:
+    """All three levels, on the N nodes of the product."""
+
+    product: EnvironmentProduct
+    safety: Level
+    task: Level
+    hopeless: Mask  # [N]
+    reward: Floats  # [N]
+    greedy: Ints  # [N] rows of the product
+    accurate: bool
+
+
+def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: float | None = None) -> Solution:
+    """Find the best safety, then the best task probability, then the best reward, from the environment's table.
+
+    The controller plays the best kept choice for reward, but with probability `mix` a random kept one. Given
+    `patience`, it also heads for the task once in that many steps on average.
+    """
+    if not _is_number(mix) or not 0 <= mix <= 1:
+        raise InputError(f"`mix` is {mix!r}. Give a probability from 0 to 1, such as {DEFAULT_MIX}.")
+    if patience is not None and not (_is_number(patience) and patience >= 1):
+        raise InputError(f"`patience` is {patience!r}. Give a number of steps of at least 1, such as 1000, or None.")
+    _check_table(problem)
+    levels = _solve_levels(problem)
+    controller = _controller(problem, levels, float(mix), math.inf if patience is None else float(patience))
+    product = levels.product
+    place = (None, product.state, product.memory)
+    loop = close_loops(
+        product,
+        controller.kept[place],
+        controller.greedy[place],
+        controller.pursuit[place],
+        np.array([controller.mix]),
+        np.array([controller.patience]),
+    )
+    return Solution(replace(_start_values(levels), wait=float(expected_wait(loop)[0])), controller)
+
+
+def best_values(problem: Problem) -> Values:
+    """The best three values, without the cost of a controller. `wait` is nan."""
+    return _start_values(_solve_levels(problem))
+
+
+def value_tables(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """The best safety, task probability and reward [S, M] from each state and memory; nan where it is unreachable."""
+    _check_table(problem)
+    levels = _solve_levels(problem)
+    tables = np.full((3, problem.mdp.num_states, len(problem.automata.next)), np.nan)
+    tables[:, levels.product.state, levels.product.memory] = levels.safety.values, levels.task.values, levels.reward
+    return tables[0], tables[1], tables[2]
+
+
+def problem_product(problem: Problem) -> EnvironmentProduct:
+    """The reachable product of a problem's environment and automata."""
+    check_single(problem)
+    automata = problem.automata
+    arrays = (problem.env.letters, automata.next, automata.accepting, automata.jumps)
+    return environment_product(problem.mdp, *map(np.asarray, arrays))
+
+
+def _solve_levels(problem: Problem) -> _Levels:
+    product, automata = problem_product(problem), problem.automata
+    safety = safety_level(
+        product, np.asarray(automata.pairs)[product.memory, 0], np.asarray(automata.unsafe)[product.memory]
+    )
+    task, hopeless = task_level(product, safety.kept)
+    reward, greedy, reward_accurate = reward_level(product, task.kept, problem.exact_discount)
+    checks = {"safety": safety.accurate, "ltl": task.accurate, "reward": reward_accurate}
+    if doubtful := [name for name, accurate in checks.items() if not accurate]:
+        warnings.warn(
+            f"The best `{doubtful[0]}` could not be confirmed to within {ACCURACY:g}, nor can the levels below it be "
+            "trusted: choices that differ by less than rounding can be repeated for very long, and the problem is too "
+            "large to settle them in higher precision.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return _Levels(product, safety, task, hopeless, reward, greedy, not doubtful)
+
+
+def _start_values(levels: _Levels) -> Values:
+    start = levels.product.start
+    safety, ltl, reward = (
+        float(np.average(values[start > 0], weights=start[start > 0]))
+        for values in (levels.safety.values, levels.task.values, levels.reward)
+    )
+    return Values(safety, ltl, reward, math.nan, levels.accurate)
+
+
+def _controller(problem: Problem, levels: _Levels, mix: float, patience: float) -> Controller:
+    product, mdp = levels.product, problem.mdp
+    automata = jax.tree.map(np.asarray, problem.automata)
+    shape, place = (mdp.num_states, len(automata.next)), (product.state, product.memory)
+    available = mdp.available
+
+    # What cannot be reached keeps every action of its state.
+    kept = np.zeros((*shape, mdp.num_actions + automata.jumps.shape[1]), bool)
+    kept[:, :, : mdp.num_actions] = available[:, None]
+    owner = product.choices.owner
+    kept[product.state[owner], product.memory[owner], product.choice] = levels.task.kept
+    greedy = np.repeat(available.argmax(axis=1).astype(np.int32)[:, None], shape[1], axis=1)
+    greedy[place] = product.choice[levels.greedy]
+    fastest = patience < math.inf or len(product.state) <= _CHEAP_PURSUIT
+    rows = pursue(product, levels.task.kept, levels.hopeless, levels.greedy, fastest)
+    pursuit = np.full(shape, -1, np.int32)
+    pursuit[place] = np.where(rows < 0, -1, product.choice[rows])
+    known = np.zeros(shape, bool)
+    known[place] = True
+    return Controller(
+        automata=automata,
+        observations=np.asarray(problem.env.observations),
+        letters=np.asarray(problem.env.letters),
+        kept=kept,
+        greedy=greedy,
+        pursuit=pursuit,
+        known=known,
+        mix=np.float64(mix),
+        patience=np.float64(patience),
+        vocabulary=problem.vocabulary,
+    )
+
+
+def _check_table(problem: Problem) -> None:
+    check_single(problem)
+    memories, jumps = problem.automata.jumps.shape
+    states, choices = problem.mdp.num_states, problem.mdp.num_actions + jumps
+    if states * memories * max(choices, 10) > MAX_TABLE:
+        raise InputError(
+            f"A controller for {states:,} states, {memories:,} automaton states and {choices:,} choices passes the "
+            f"limit of {MAX_TABLE:,} entries. Use a smaller environment or smaller formulas."
+        )
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, np.ndarray | jax.Array):
+        return value.shape == () and value.dtype.kind in "iuf"
+    return isinstance(value, Real) and not isinstance(value, bool)
