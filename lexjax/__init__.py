@@ -28,10 +28,14 @@ _PUBLIC = {
     "from_gymnax": "envs.gymnax_adapter",
     "from_prism": "envs.prism",
     "from_states": "envs.states",
+    "load_controller": "store.controllers",
     "load_problem": "problem_file",
     "make_controller": "learn.extract",
     "make_problem": "problem",
+    "plot_policy": "plot.grid",
     "product_step": "product",
+    "rollout": "rollouts",
+    "save_controller": "export.files",
     "solve": "exact.solve",
     "train": "learn.loop",
 }
@@ -54,17 +58,21 @@ if TYPE_CHECKING:
     from lexjax.exact.evaluate import evaluate as evaluate
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values
+    from lexjax.export.files import save_controller as save_controller
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.hyper import Decay as Decay
     from lexjax.learn.hyper import Hyper as Hyper
     from lexjax.learn.loop import Run as Run
     from lexjax.learn.loop import train as train
+    from lexjax.plot.grid import plot_policy as plot_policy
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.problem_file import load_problem as load_problem
     from lexjax.product import product_step as product_step
+    from lexjax.rollouts import rollout as rollout
     from lexjax.spec.compile import compile_ltl as compile_ltl
     from lexjax.spec.compile import compile_safety as compile_safety
+    from lexjax.store.controllers import load_controller as load_controller
 
 
 def __getattr__(name: str) -> Any:

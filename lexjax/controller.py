@@ -3,16 +3,43 @@
 Axes: S states, M memory states, and C choices: the A actions of the environment, then the E ε-moves.
 """
 
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 from lexjax.automata import Automata
+from lexjax.errors import InputError, suggest
 from lexjax.host import Host
 from lexjax.problem import Vocabulary
 
 DEFAULT_MIX = 0.01
+
+Labels = Collection[str] | Mapping[str, ArrayLike]
+
+
+class ControllerState(NamedTuple):
+    """What a running controller carries from one step to the next."""
+
+    seed: jax.Array  # uint32 [2] a raw key, which crosses a jit boundary faster than a typed one
+    memory: jax.Array  # int32 []
+    pursuing: jax.Array  # bool []
+    known: jax.Array  # bool [] false if the last action was a guess, in a state that the controller never met
+
+
+class _Directory(NamedTuple):
+    """Where to look for the state behind an observation. Axes: O observations, and T states that share one."""
+
+    observations: Any  # int32 [O] sorted
+    states: Any  # int32 [O, T] padded with any other states
 
 
 @jax.tree_util.register_dataclass
@@ -39,3 +66,201 @@ class Controller:
     mix: Any  # float []
     patience: Any  # float [] inf: it never pursues
     vocabulary: Host[Vocabulary]
+
+    def reset(self, key: jax.Array) -> ControllerState:
+        """The state at the start of an episode. The key drives all the controller's random choices in it."""
+        if not hasattr(key, "dtype") or isinstance(key, np.generic):
+            raise InputError(f"The key is {key!r}. Give a JAX key, such as jax.random.key(0).")
+        return _reset(key)
+
+    def step(
+        self, state: ControllerState, observation: ArrayLike, labels: Labels | ArrayLike | None = None
+    ) -> tuple[Any, ControllerState]:
+        """Give the environment's action and the next state. Outside `jit` the action is a Python int.
+
+        Args:
+            state: from `reset`, or from the last step.
+            observation: the integer that the environment shows; for a simulator, its index.
+            labels: the labels that hold now, as a set of names, as `{name: bool}`, or as a `letter`. Leave them out
+                if observations fix them.
+
+        In a state that it never met it guesses, and sets `state.known` to false. Outside `jit` it also warns.
+        """
+        check_single(self)
+        if isinstance(labels, Collection) and not hasattr(labels, "dtype"):
+            letter = self.letter(labels)
+        else:
+            letter = None if labels is None else _integer(labels, "`labels`", "a set of names, or {name: bool}")
+        number = _integer(observation, "The observation", "one integer; for many at once, use jax.vmap")
+        if any(isinstance(leaf, Tracer) for leaf in (self.observations, self.letters)):
+            controller, directory = self, _Directory(jnp.zeros(1, jnp.int32), jnp.arange(len(self.letters))[None])
+        elif labels is None and self._needs_labels:
+            raise InputError(
+                "This controller cannot tell the labels from the observation. Pass those that hold, as in "
+                f"step(state, observation, labels={set(self.vocabulary.value.labels[:1])}), or set() for none."
+            )
+        else:
+            controller, directory = self._on_device
+        action, state = _step(controller, directory, state, number, letter)
+        if isinstance(action, Tracer):
+            return action, state
+        if not state.known:
+            shown = f"observation {observation}" + ("" if labels is None else f" with labels {labels}")
+            has = np.any(np.asarray(self.observations) == observation) and np.all(np.asarray(observation) >= 0)
+            cause = f"never met {shown} at this stage of its task" if has else f"has no {shown} to act on"
+            warnings.warn(f"The controller {cause}. Its action is a guess, and may be unsafe.", stacklevel=2)
+        return int(action), state
+
+    def letter(self, labels: Labels) -> Any:
+        """The number under which the automata read a set of labels, or -1 if no state has that set.
+
+        Names live on the host. A controller that is an argument of `jit` or `vmap` reaches them by a callback, at
+        every step; to avoid that, call this on a controller or batch that is closed over, and pass `step` the result.
+        """
+        holds = (
+            labels if isinstance(labels, Mapping) else dict.fromkeys({labels} if type(labels) is str else labels, True)
+        )
+        names, values = tuple(holds), [*holds.values(), False]
+        if isinstance(self.vocabulary.ticket, Tracer):
+            shape = jax.ShapeDtypeStruct((self.automata.next.shape[-1], len(values)), np.int8)
+            misfits = jax.pure_callback(
+                lambda host: _batch_misfits(host, names), shape, self.vocabulary, vmap_method="expand_dims"
+            )
+        else:
+            misfits = self._misfits(names)
+        xp: Any = jnp if any(isinstance(item, Tracer) for item in (misfits, *values)) else np
+        fits = xp.all(misfits != xp.asarray(values, bool).astype(np.int8), axis=-1)
+        return xp.where(fits.any(), fits.argmax(), -1).astype(np.int32)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields, without what is cached below."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _misfits(self) -> Callable[[tuple[str, ...]], NDArray[np.int8]]:
+        return cache(partial(_misfits, self.vocabulary.value))
+
+    @cached_property
+    def _needs_labels(self) -> bool:
+        pairs = np.stack([np.asarray(self.observations), np.asarray(self.letters)], axis=1)
+        observations, letters = np.unique(pairs[pairs[:, 0] >= 0], axis=0).T
+        return self.automata.next.shape[-1] > 1 and bool(np.any(letters < 0) or np.any(np.diff(observations) == 0))
+
+    @cached_property
+    def _on_device(self) -> tuple["Controller", _Directory]:
+        """Made once, so that a Python loop neither copies nor searches the tables at every step."""
+        shown = np.asarray(self.observations)
+        order = np.argsort(shown, kind="stable")
+        observations, first, counts = np.unique(shown[order], return_index=True, return_counts=True)
+        states = order.take(first[:, None] + np.arange(counts.max(where=observations >= 0, initial=1)), mode="clip")
+        with jax.ensure_compile_time_eval():
+            return jax.tree.map(jnp.asarray, (self, _Directory(observations, states)))
+
+
+def check_single(controller: Controller) -> None:
+    """Refuse anything but one controller."""
+    check_controller(controller)
+    if np.ndim(controller.greedy) != 2:
+        raise InputError(
+            f"This is a batch of controllers, of shape {np.shape(controller.greedy)[:-2]}. "
+            "Take one out with jax.tree.map(lambda x: x[i], batch), or use jax.vmap."
+        )
+
+
+def check_controller(controller: object) -> None:
+    """Refuse what is neither a controller nor a batch of them."""
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"The controller is a {type(controller).__name__}, not a Controller. "
+            "Pass lexjax.make_controller(problem, run) or lexjax.solve(problem).controller."
+        )
+
+
+def choose(controller: Controller, state: ControllerState, index: jax.Array) -> tuple[jax.Array, ControllerState]:
+    """Parts 1 to 3 of a step in the state with this index: the action, and the state after any ε-move."""
+    words = jax.random.bits(jax.random.wrap_key_data(state.seed, impl="threefry2x32"), (7,), jnp.uint32)
+    jumps = controller.automata.jumps
+    num_actions = controller.kept.shape[-1] - jumps.shape[-1]
+
+    def choice_in(memory: jax.Array, pursuing: jax.Array, words: jax.Array) -> tuple[jax.Array, jax.Array]:
+        pursuit, ranks = controller.pursuit[index, memory], jnp.cumsum(controller.kept[index, memory], dtype=jnp.uint32)
+        random = jnp.argmax(ranks > words[0] % ranks[-1]).astype(jnp.int32)
+        earning = jnp.where(_happens(words[1], controller.mix), random, controller.greedy[index, memory])
+        pursuing &= pursuit >= 0
+        return jnp.where(pursuing, pursuit, earning), pursuing
+
+    memory, pursuing = state.memory, state.pursuing | _happens(words[2], 1 / controller.patience)
+    choice, pursuing = choice_in(memory, pursuing, words[3:5])
+    if jumps.shape[-1]:  # No ε-move follows another, so the second choice is an action.
+        jumped = choice >= num_actions
+        memory = jnp.where(jumped, jumps[memory, jnp.maximum(choice - num_actions, 0)], memory)
+        second, pursuing = choice_in(memory, pursuing, words[5:])
+        choice = jnp.where(jumped, second, choice)
+    known = controller.known[index, state.memory] & controller.known[index, memory]
+    return choice, ControllerState(words[:2], memory, pursuing, known)
+
+
+def read(automata: Automata, state: ControllerState, letter: jax.Array) -> ControllerState:
+    """Part 4 of a step: the automata read a letter."""
+    pursuing = state.pursuing & ~automata.accepting[state.memory, letter]
+    return state._replace(memory=automata.next[state.memory, letter], pursuing=pursuing)
+
+
+@jax.jit
+def _reset(key: jax.Array) -> ControllerState:
+    return ControllerState(jax.random.bits(key, (2,), jnp.uint32), jnp.int32(0), jnp.bool_(False), jnp.bool_(True))
+
+
+@jax.jit
+def _step(
+    controller: Controller, directory: _Directory, state: ControllerState, observation: jax.Array, letter: Any
+) -> tuple[jax.Array, ControllerState]:
+    row = jnp.searchsorted(directory.observations, observation, method="scan_unrolled")
+    states = directory.states[jnp.minimum(row, len(directory.states) - 1)]
+    shown = (controller.observations[states] == observation) & (observation >= 0)
+    letters, num_letters = controller.letters[states], controller.automata.next.shape[-1]
+    if letter is None:
+        letter = jnp.max(jnp.where(shown, letters, -1)) if num_letters > 1 else 0
+        fitting = shown & jnp.all(~shown | (letters == letter) | (letters < 0))
+    else:
+        fitting = shown & ((letters == letter) | (letters < 0))
+    best = jnp.argmax(jnp.where(shown, 1 + 2 * fitting + controller.known[states, state.memory], 0))
+    action, chosen = choose(controller, state, states[best])
+    legible = (letter >= 0) & (letter < num_letters)
+    # Without a letter the automata stand still, and without a state they make no ε-move.
+    chosen = chosen._replace(memory=jnp.where(shown[best], chosen.memory, state.memory))
+    after = jax.tree.map(lambda a, b: jnp.where(legible, a, b), read(controller.automata, chosen, letter), chosen)
+    return action, after._replace(known=after.known & fitting[best] & legible)
+
+
+def _happens(word: jax.Array, chance: jax.Array) -> jax.Array:
+    """True with this chance, to within 2^-32. A uniform float32 would stop at 2^-23."""
+    return (word.astype(jnp.float32) < chance * 2.0**32) | (chance >= 1)
+
+
+def _integer(value: Any, what: str, wanted: str) -> Any:
+    if isinstance(value, int | np.integer):
+        return np.int32(value if 0 <= value < 2**31 else -1)
+    if getattr(value, "shape", None) != () or not jnp.issubdtype(value.dtype, jnp.integer):
+        raise InputError(f"{what} is {value!r}. Give {wanted}.")
+    return value
+
+
+def _misfits(words: Vocabulary, names: tuple[str, ...]) -> NDArray[np.int8]:
+    """[L, N + 1] the truth value of each name that rules each letter out, or -1. The last is for all other names."""
+    for name in names:
+        if name not in words.names.labels:
+            raise InputError(
+                f"The controller's problem has no label {name!r}. {suggest(str(name), words.names.labels)}"
+            )
+    rows = [
+        [*(name not in letter if name in words.labels else -1 for name in names), letter.issubset(names)]
+        for letter in words.letters
+    ]
+    return np.array(rows, np.int8)
+
+
+def _batch_misfits(host: Host[Vocabulary], names: tuple[str, ...]) -> NDArray[np.int8]:
+    tickets, which = np.unique(np.reshape(np.asarray(host.ticket), (-1, 4)), axis=0, return_inverse=True)
+    tables = np.stack([_misfits(replace(host, ticket=ticket).value, names) for ticket in tickets])
+    return tables[which.reshape(host.ticket.shape[:-1])]

@@ -35,13 +35,13 @@ _POLICY = {
 }
 
 
-def save_controller(path: FilePath, controller: Controller) -> None:
+def write_controller(path: FilePath, controller: Controller) -> None:
     """Write a file that holds nothing but this controller."""
     write_archive(path, "controller", *pack_controller(controller))
 
 
 def load_controller(path: FilePath) -> Controller:
-    """Read what `Controller.save` wrote. It needs no problem, and runs no code from the file."""
+    """Read a `.npz` file that `save_controller` wrote. It needs no problem, and runs no code from the file."""
     with reporting_damage(path):
         return unpack_controller(*read_archive(path, "controller"))
 

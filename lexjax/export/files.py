@@ -1,0 +1,42 @@
+"""Writing a controller in the format that a file's suffix names."""
+
+import os
+from pathlib import Path
+
+from lexjax.controller import Controller, check_controller
+from lexjax.errors import InputError
+from lexjax.export.prism import write_chain
+from lexjax.export.table import write_table
+from lexjax.problem import Problem
+from lexjax.store.atomic import FilePath
+from lexjax.store.controllers import write_controller
+
+
+def save_controller(path: FilePath, controller: Controller, problem: Problem | None = None) -> None:
+    """Write a controller to a file, whole or not at all. The suffix chooses the format.
+
+    - `.npz`: the controller, or a batch of them, for `load_controller`.
+    - `.csv`: its table, in the names of the states and actions.
+    - `.prism` or `.pm`: its closed loop with `problem`, as a PRISM Markov chain. The two formulas go beside it, in a
+      file with the suffix `.props`.
+    """
+    suffix = check_suffix(path)
+    check_controller(controller)
+    if suffix == ".npz":
+        write_controller(path, controller)
+    elif suffix == ".csv":
+        write_table(path, controller)
+    elif isinstance(problem, Problem):
+        write_chain(path, problem, controller)
+    else:
+        raise InputError("A closed loop needs its environment. Call save_controller(path, controller, problem).")
+
+
+def check_suffix(path: FilePath) -> str:
+    """The suffix in lower case, if it names a format."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path is a {type(path).__name__}. Call save_controller(path, controller).")
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".npz", ".csv", ".prism", ".pm"):
+        raise InputError(f"Cannot tell a format from the name {path}. End it in .npz, .csv or .prism.")
+    return suffix

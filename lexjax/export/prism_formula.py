@@ -1,0 +1,73 @@
+"""Labels and LTL formulas in the part of PRISM's syntax that PRISM and Storm both read."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from lexjax.spec.formula import Formula
+
+_RESERVED = re.compile(
+    r"[ACEFGIPRSUWX]|[PR](min|max)(min|max)?|(end)?(init|invariant|module|observables|player|rewards|system)|bool|ceil"
+    r"|clock|const|ctmc|ctmdp|deadlock|double|dtmc|false|filter|floor|formula|func|global|int|label|ma|max|mdp|min"
+    r"|nondeterministic|observable|of|pomdp|popta|prob|probabilistic|pta|rate|smg|stochastic|true"
+)
+
+
+def identifiers(names: Sequence[str]) -> list[str]:
+    """A distinct PRISM identifier for each name. The first to have a name that is one already keeps it."""
+    chosen = [_plain(name) for name in names]
+    taken: set[str] = set()
+    for index in sorted(range(len(names)), key=lambda index: chosen[index] != names[index]):
+        while chosen[index] in taken or _RESERVED.fullmatch(chosen[index]):
+            chosen[index] += "_"
+        taken.add(chosen[index])
+    return chosen
+
+
+def _plain(name: str) -> str:
+    bare = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
+    plain = re.sub(r"[^A-Za-z0-9_]", "_", bare)
+    return plain if plain[:1].isalpha() else f"label_{plain}"
+
+
+def path_formula(formula: Formula, labels: Mapping[str, str]) -> str:
+    """A formula for the inside of `P=? [ ]`, given the identifier of each label."""
+    text = _write(formula, labels)
+    return text if _is_temporal(formula) else f"false U {text}"  # Storm wants a temporal operator.
+
+
+def _is_temporal(formula: Formula) -> bool:
+    return (formula.operator in "XFGUWRM" and formula.bounds != (0, 0)) or any(map(_is_temporal, formula.operands))
+
+
+def _write(formula: Formula, labels: Mapping[str, str]) -> str:
+    """Every operator gets brackets, since PRISM binds `F` and `G` more loosely than `&`."""
+    operator, parts = formula.operator, [_write(operand, labels) for operand in formula.operands]
+    if operator == "label":
+        return f'"{labels[formula.name]}"'
+    if not parts:
+        return operator
+    if formula.bounds is not None:
+        return _unroll(operator, parts[0], *formula.bounds)
+    if len(parts) == 1:
+        return f"({operator} {parts[0]})"
+    if operator in ("&", "|", "U"):
+        return f"({f' {operator} '.join(parts)})"
+    a, b = parts
+    return {
+        "->": f"((! {a}) | {b})",
+        "<->": f"(({a} & {b}) | ((! {a}) & (! {b})))",
+        "xor": f"(({a} & (! {b})) | ((! {a}) & {b}))",
+        "W": f"(({a} U {b}) | (G {a}))",
+        "R": f"(! ((! {a}) U (! {b})))",
+        "M": f"({b} U ({a} & {b}))",
+    }[operator]
+
+
+def _unroll(operator: str, operand: str, first: int, last: int | None) -> str:
+    """A bounded operator as a run of `X`: Storm takes no bound inside a larger formula."""
+    if last is None:
+        inner = f"({operator} {operand})"
+    else:
+        inner = f"({operand} {'|' if operator == 'F' else '&'} (X " * (last - first) + operand + "))" * (last - first)
+    return "(X " * first + inner + ")" * first

@@ -1,0 +1,50 @@
+"""A controller as a CSV table that holds all it takes to run it: a row for each choice in each state and memory."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from lexjax.controller import Controller, check_single
+from lexjax.export.text import csv_text
+from lexjax.store.atomic import FilePath, write_text
+
+
+def write_table(path: FilePath, controller: Controller) -> None:
+    """Write the table. States that the controller never met, and those that end the episode, have no rows."""
+    check_single(controller)
+    write_text(path, map(_line, _rows(jax.tree.map(np.asarray, controller))))
+
+
+def _rows(controller: Controller) -> Iterator[list[object]]:
+    words, automata = controller.vocabulary.value, controller.automata
+    num_actions = controller.kept.shape[-1] - automata.jumps.shape[-1]
+    mix = float(str(controller.mix))  # The digits that were typed, not the float32's whole expansion.
+    yield [
+        *("state", "observation", *(f"label {name}" for name in words.labels), "memory"),
+        *("kind", "action", "probability", "greedy", "pursuit", "next_memory", "accepting"),
+    ]
+    for state, memory in np.argwhere(controller.known & (controller.observations >= 0)[:, None]).tolist():
+        kept, greedy = np.flatnonzero(controller.kept[state, memory]).tolist(), int(controller.greedy[state, memory])
+        pursuit = int(controller.pursuit[state, memory]) if np.isfinite(controller.patience) else -1
+        own = int(controller.letters[state])
+        for letter in [own] if own >= 0 else range(len(words.letters)):
+            holds = (int(name in words.letters[letter]) for name in words.labels)
+            place = [words.names.state(state), int(controller.observations[state]), *holds, memory]
+            for choice in sorted({*kept, greedy, pursuit} - {-1}):
+                probability = mix * (choice in kept) / len(kept) + (1 - mix) * (choice == greedy)
+                if choice < num_actions:
+                    what = ["action", words.names.action(state, choice)]
+                    then = [int(automata.next[memory, letter]), int(automata.accepting[memory, letter])]
+                else:
+                    what, then = ["epsilon", ""], [int(automata.jumps[memory, choice - num_actions]), 0]
+                yield [*place, *what, probability, int(choice == greedy), int(choice == pursuit), *then]
+
+
+def _line(row: list[object]) -> str:
+    # All text is quoted, so that a spreadsheet set to semicolons cannot split a formula off the end of a name.
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(csv_text(x) if isinstance(x, str) else x for x in row)
+    return line.getvalue()

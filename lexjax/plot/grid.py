@@ -1,0 +1,210 @@
+"""The picture of a controller on a grid: a panel for each state of its automata.
+
+Axes: H rows, W columns, S = H * W states, M memory states, R rollouts, T steps.
+"""
+
+import math
+import textwrap
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from lexjax.controller import Controller, check_single
+from lexjax.errors import InputError, suggest
+from lexjax.plot.grid_panel import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, TRAP, WALL, Board
+from lexjax.plot.grid_values import count_moves, describe_memories, value_table, visited_memories
+from lexjax.problem import Problem
+from lexjax.rollouts import Rollout
+
+MAX_PANELS = 24
+
+_VALUES = {"reward": "expected discounted reward", "ltl": "probability of the task", "safety": "probability of safety"}
+_SHADES = LinearSegmentedColormap.from_list("value", ["#f3f7fa", "#cfe3f1", "#9cc6e4", "#62a4d4"])
+_LABEL_COLOURS = ("#1b7f5c", "#2458a6", "#b3306b", "#7a5230", "#0e7c86", "#5f6b1c", "#6a3d9a", "#555555")
+_REWARD_COLOUR = "#b57900"
+_MOST_REWARDS = 4  # With more distinct rewards than this, only their signs are marked.
+# In inches: the widest row of panels, the largest panel and cell, and the space around a panel and for the colour bar.
+_ROW, _PANEL, _CELL, _GAP, _BAR = 13.0, 7.0, 0.68, 0.45, 1.0
+
+
+def plot_policy(
+    problem: Problem, controller: Controller, *, value: str = "reward", rollouts: Rollout | None = None
+) -> Figure:
+    """Draw a controller on its grid, with a panel for each automaton state that it can come to hold.
+
+    Args:
+        problem: a problem whose environment is a grid.
+        controller: one controller for that grid.
+        value: what shades the cells: the controller's exact `"reward"`, `"ltl"` or `"safety"` from there on.
+        rollouts: one rollout or a batch. Each move is drawn as wide as the share of them that made it.
+    """
+    _check(problem, controller, value)
+    controller = jax.tree.map(np.asarray, controller)
+    board, memories = _lay_out(problem, controller)
+    values = value_table(problem, controller, value)
+    shown = memories[:MAX_PANELS]
+    shades, digits = _scale(values[:, shown], value)
+    moves = None if rollouts is None else count_moves(rollouts, *values.shape)
+    # Arrows say nothing where no action changes anything, and are guesses where the controller has never been.
+    drawn = ~np.isnan(values) & controller.known & ~(board.walls | board.traps).reshape(-1, 1)
+    kept = controller.kept & drawn[..., None]
+
+    unmet = ~np.isnan(values) & ~controller.known & ~(board.walls | board.traps).reshape(-1, 1)
+    keys = _legend(board, kept[:, shown], unmet[:, shown].any(), moves is not None)
+    descriptions = describe_memories(controller)
+    figure, panels, bar = _frame(board, len(shown), _heading(problem, len(memories)), keys)
+    shape = board.walls.shape
+    for axes, memory in zip(panels, shown, strict=True):
+        board.draw_cells(axes, values[:, memory].reshape(shape), shades, digits)
+        board.draw_choices(axes, kept[:, memory].reshape(*shape, -1), controller.greedy[:, memory].reshape(shape))
+        board.draw_unmet(axes, unmet[:, memory].reshape(shape))
+        if moves is not None:
+            board.draw_moves(axes, *moves(memory))
+        title = _wrap(f"memory {memory}: {descriptions[memory]}", _panel_width(board), size=9, lines=2)
+        axes.set_title(title, loc="left", size=9, color=INK, pad=4, **PLAIN)
+    colorbar = figure.colorbar(shades, cax=bar)
+    colorbar.set_label(_VALUES[value], size=8.5, color=FAINT)
+    bar.tick_params(length=0, labelsize=7.5, labelcolor=FAINT)
+    bar.spines["outline"].set_visible(False)
+    return figure
+
+
+def _check(problem: Problem, controller: Controller, value: str) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"The problem is a {type(problem).__name__}. Call plot_policy(problem, controller).")
+    check_single(controller)
+    if value not in tuple(_VALUES):
+        raise InputError(f"Cells cannot be shaded by {value!r}. {suggest(str(value), _VALUES)}")
+    if problem.vocabulary.value.names.layout is None:
+        raise InputError("Only a grid can be drawn, and this problem is not one. Save the controller as a .csv table.")
+    if not np.array_equal(controller.observations, problem.env.observations):
+        raise InputError("The controller was made for another environment. Draw it on its own grid.")
+
+
+def _lay_out(problem: Problem, controller: Controller) -> tuple[Board, list[int]]:
+    """The board, with cells as large as the panels leave room for, and the memories that deserve a panel."""
+    mdp, layout = problem.mdp, problem.mdp.names.layout
+    assert layout is not None
+    symbols = np.array([list(row) for row in layout.rows])
+    walls, traps = np.isin(symbols, list(layout.walls)), np.isin(symbols, list(layout.traps))
+    memories = visited_memories(problem, controller, ~traps.ravel())
+    colours = _LABEL_COLOURS * len(mdp.names.labels)
+    tags = list(zip((_wrap(name, 2, 8) for name in mdp.names.labels), colours, mdp.labels.T, strict=False))
+    tags += [(text, _REWARD_COLOUR, cells) for text, cells in _reward_tags(mdp.rewards[:, 0, 0])]
+    largest = _PANEL if len(memories) <= 2 else _PANEL * 0.85 if len(memories) <= 6 else _PANEL * 0.55
+    board = Board(
+        cell=min(_CELL, largest / max(walls.shape)),
+        walls=walls,
+        traps=traps,
+        starts=mdp.start.reshape(walls.shape) > 0,
+        tags=[(text, colour, cells.reshape(walls.shape)) for text, colour, cells in tags if cells.any()],
+    )
+    return board, memories
+
+
+def _reward_tags(rewards: NDArray[np.float64]) -> list[tuple[str, NDArray[np.bool_]]]:
+    amounts = np.unique(rewards[rewards != 0])
+    if len(amounts) > _MOST_REWARDS:
+        return [("+", rewards > 0), ("-", rewards < 0)]
+    return [(f"{amount:+.3g}", rewards == amount) for amount in amounts]
+
+
+def _scale(values: NDArray[np.float64], value: str) -> tuple[ScalarMappable, str]:
+    """The colours of the values, and the format that writes them in a cell."""
+    if value != "reward":
+        return ScalarMappable(Normalize(0, 1), _SHADES), ".2f"
+    low, high = (float(end(values, where=~np.isnan(values), initial=0)) for end in (np.min, np.max))
+    size = max(-low, high)
+    digits = ".1f" if 10 <= size < 1000 else ".2f" if 0.1 <= size < 10 else ".2g"
+    return ScalarMappable(Normalize(low, high if high > low else 1), _SHADES), digits
+
+
+def _heading(problem: Problem, num_memories: int) -> list[str]:
+    words = problem.vocabulary.value
+    parts = [
+        f"{key}: {formula}" for key, formula in (("safety", words.safety), ("ltl", words.ltl)) if formula != "true"
+    ]
+    if num_memories > MAX_PANELS:
+        parts.append(f"(the first {MAX_PANELS} of {num_memories:,} memories)")
+    return parts
+
+
+def _legend(board: Board, kept: NDArray[np.bool_], unmet: bool, moves: bool) -> list[tuple[Artist, str]]:
+    """A key for each kind of mark that the picture has."""
+
+    def key(marker: Any, colour: str, size: float = 8, **style: Any) -> Line2D:
+        return Line2D([], [], linestyle="none", marker=marker, markersize=size, color=colour, **style)
+
+    arrow = [(-1, 0.1), (0.3, 0.1), (0.3, 0.4), (1, 0), (0.3, -0.4), (0.3, -0.1), (-1, -0.1), (-1, 0.1)]
+    jumps = kept[..., 4:].any()
+    keys = [
+        (True, key(arrow, INK, 15, markeredgewidth=0), "kept, and best for reward"),
+        (board.shows_kept, key(arrow, INK, 12, markeredgewidth=0, alpha=KEPT_ALPHA), "kept"),
+        (jumps, key("o", JUMP, markerfacecolor=BLANK), "ε-move (filled if best)"),
+        (unmet, key(".", FAINT, 5), "never met"),
+        (moves, Line2D([], [], color=PATH, alpha=0.45, linewidth=4), "rollouts"),
+        (True, key("s", INK, markerfacecolor="none"), "start"),
+        (board.traps.any(), key("X", TRAP, markeredgewidth=0), "trap"),
+        (board.walls.any(), key("s", WALL), "wall"),
+    ]
+    for text, colour, _ in board.tags:
+        keys.append(
+            (not board.spells_tags, key("o", colour, 6), f"reward {text}" if colour == _REWARD_COLOUR else text)
+        )
+    return [(handle, text) for wanted, handle, text in keys if wanted]
+
+
+def _frame(
+    board: Board, count: int, heading: list[str], keys: list[tuple[Artist, str]]
+) -> tuple[Figure, list[Any], Any]:
+    """The figure with its heading and legend, its panels, and the axes of its colour bar.
+
+    They are placed in inches, because the marks in a cell are sized in points and a layout engine would resize cells.
+    """
+    height, width = (board.cell * side for side in board.walls.shape)
+    across, down = _panel_width(board) + _GAP, height + 1.6 * _GAP
+    rows = math.ceil(count / max(1, int(_ROW / across)))
+    columns = math.ceil(count / rows)
+    full_width = max(columns * across + _BAR + 0.2, 5.0)
+    title = _wrap("      ".join(heading), full_width - 2 * _GAP, size=10.5, lines=3)
+    key_widths = [0.5 + 0.065 * len(text) for _, text in keys]
+    key_columns = len(keys) if sum(key_widths) < full_width - _GAP else max(1, int(full_width / max(key_widths)))
+    top, bottom = 0.2 * len(title.splitlines()) + 0.1, 0.2 * math.ceil(len(keys) / key_columns) + 0.15
+    full_height = top + max(rows * down, 2.6) + bottom
+    figure = Figure((full_width, full_height), dpi=150, facecolor=BLANK, layout="none")
+
+    def place(left: float, below_top: float, wide: float, tall: float) -> Any:
+        lower = full_height - top - 1.0 * _GAP - below_top - tall
+        return figure.add_axes((left / full_width, lower / full_height, wide / full_width, tall / full_height))
+
+    panels = [place(_GAP + n % columns * across, n // columns * down, width, height) for n in range(count)]
+    bar = place(columns * across + 0.25, 0, 0.13, min(max(height, 1.9), 3.5))
+    figure.text(_GAP / full_width, 1 - 0.14 / full_height, title, size=10.5, color=INK, va="top", **PLAIN)
+    style: dict[str, Any] = {"fontsize": 8.5, "labelcolor": INK, "handletextpad": 0.4, "columnspacing": 1.2}
+    corner = ((_GAP - 0.15) / full_width, 0.06 / full_height)
+    # Texts are set afterwards: a legend would drop one that starts with an underscore.
+    legend = figure.legend([key for key, _ in keys], ["?"] * len(keys), loc=corner, ncols=key_columns, **style)
+    legend.set_frame_on(False)
+    for label, (_, text) in zip(legend.get_texts(), keys, strict=True):
+        label.set(text=text, **PLAIN)
+    return figure, panels, bar
+
+
+def _panel_width(board: Board) -> float:
+    """In inches, with room for a title above a narrow map."""
+    return max(board.cell * board.walls.shape[1], 2.0)
+
+
+def _wrap(text: str, inches: float, size: float, lines: int = 1) -> str:
+    """Printable text, cut to fit in so many lines of this width at this size in points."""
+    printable = "".join(char if char.isprintable() else " " for char in text)
+    width = int(inches * 72 / (0.56 * size))
+    wrapped = textwrap.wrap(printable, width)
+    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)

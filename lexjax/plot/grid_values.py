@@ -1,0 +1,87 @@
+"""What a picture says of a controller, in numbers and words. Axes: S states, M memory states."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.controller import Controller
+from lexjax.errors import InputError
+from lexjax.exact.evaluate import closed_loop
+from lexjax.exact.graph import closed_classes, keep_entries
+from lexjax.exact.linear import totals, win_probability
+from lexjax.problem import Problem
+from lexjax.rollouts import Rollout
+
+
+def value_table(problem: Problem, controller: Controller, level: str) -> NDArray[np.float64]:
+    """[S, M] the controller's exact `safety`, `ltl` or `reward` from each place; nan where no action can lead.
+
+    The two probabilities are those of the controller's own automata, whose states the places are made of.
+    """
+    loop = closed_loop(problem, controller, everywhere=True)
+    if level == "reward":
+        discount = problem.exact_discount
+        values = totals(loop.moves * discount, np.full(len(loop.state), 1 - discount), loop.reward[:, None])[:, 0]
+    else:
+        unsafe = np.asarray(controller.automata.unsafe)[loop.memory]
+        won = closed_classes(loop.moves, ~unsafe if level == "safety" else loop.accepts > 0)
+        onward = keep_entries(loop.moves, np.repeat(~won, np.diff(loop.moves.indptr)))
+        values = win_probability(onward, won * 1.0, loop.member)
+    table = np.full((problem.mdp.num_states, len(controller.automata.next)), np.nan)
+    earning = ~loop.pursuing
+    table[loop.state[earning], loop.memory[earning]] = values[earning]
+    return table
+
+
+def visited_memories(problem: Problem, controller: Controller, matters: NDArray[np.bool_]) -> list[int]:
+    """The start memory, and those that the controller can come to hold in one of the [S] states that matter."""
+    loop = closed_loop(problem, controller)
+    return np.union1d(0, loop.memory[matters[loop.state]]).tolist()
+
+
+def describe_memories(controller: Controller) -> list[str]:
+    """[M] each memory in words: what is settled there, and a shortest series of labels and ε-moves that leads to it."""
+    automata, letters = controller.automata, controller.vocabulary.value.letters
+    by_size = sorted(range(len(letters)), key=lambda letter: len(letters[letter]))
+    events = [" & ".join(sorted(letters[letter])) or "no label" for letter in by_size]
+    events += ["an ε-move"] * automata.jumps.shape[1]
+    targets = np.column_stack((automata.next[:, by_size], automata.jumps)).tolist()
+    ways: dict[int, tuple[str, ...]] = {0: ()}
+    queue = [0]
+    for memory in queue:  # The list grows as it is read.
+        for event, target in zip(events, targets[memory], strict=True):
+            if target >= 0 and target not in ways:
+                ways[target] = (*ways[memory], event)
+                queue.append(target)
+
+    def describe(memory: int) -> str:
+        facts = {
+            "rule broken": automata.unsafe[memory],
+            "task failed": automata.failed[memory],
+            f"as after {', '.join(ways[memory])}" if memory else "at the start": True,
+        }
+        return ", ".join(fact for fact, holds in facts.items() if holds)
+
+    return [describe(memory) for memory in range(len(targets))]
+
+
+def count_moves(
+    rollouts: Rollout, num_states: int, num_memories: int
+) -> Callable[[int], tuple[NDArray[np.int64], NDArray[np.float64]]]:
+    """For each memory, the [N, 2] moves between two states begun in it, and the [N] share of rollouts that made each."""
+    if not isinstance(rollouts, Rollout):
+        raise InputError(f"`rollouts` is a {type(rollouts).__name__}. Give what lexjax.rollout gives, or a vmap of it.")
+    states, memories = (
+        np.asarray(array, np.int64).reshape(-1, array.shape[-1]) for array in (rollouts.index, rollouts.memory)
+    )
+    if states.max() >= num_states or memories.max() >= num_memories:
+        raise InputError("The rollouts are of another problem or controller. Sample them from the two that are drawn.")
+
+    def moves(memory: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        run, step = np.nonzero((memories[:, :-1] == memory) & (states[:, :-1] != states[:, 1:]))
+        move = states[run, step] * num_states + states[run, step + 1]
+        made, runs = np.unique(np.unique(move * len(states) + run) // len(states), return_counts=True)
+        return np.column_stack(np.divmod(made, num_states)), runs / len(states)
+
+    return moves
