@@ -30,6 +30,7 @@ _PUBLIC = {
     "from_states": "envs.states",
     "load_controller": "store.controllers",
     "load_problem": "problem_file",
+    "load_study": "study.study",
     "make_controller": "learn.extract",
     "make_problem": "problem",
     "plot_policy": "plot.grid",
@@ -37,7 +38,9 @@ _PUBLIC = {
     "rollout": "rollouts",
     "save_controller": "export.files",
     "solve": "exact.solve",
+    "sweep": "study.sweep",
     "train": "learn.loop",
+    "use_all_cores": "study.devices",
 }
 __all__ = list(_PUBLIC)
 
@@ -72,6 +75,9 @@ if TYPE_CHECKING:
     from lexjax.rollouts import rollout as rollout
     from lexjax.spec.compile import compile_ltl as compile_ltl
     from lexjax.spec.compile import compile_safety as compile_safety
+    from lexjax.study.devices import use_all_cores as use_all_cores
+    from lexjax.study.study import load_study as load_study
+    from lexjax.study.sweep import sweep as sweep
     from lexjax.store.controllers import load_controller as load_controller
 
 

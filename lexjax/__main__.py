@@ -1,0 +1,5 @@
+"""`python -m lexjax`."""
+
+from lexjax.cli.main import main
+
+main()

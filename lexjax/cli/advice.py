@@ -1,0 +1,80 @@
+"""What the figures mean, and what to try next. Each remark is empty when there is nothing to say."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lexjax.cli.terminal import counted, figure, number
+from lexjax.exact.verdict import LEVELS, best_ltl_without_safety
+from lexjax.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LONG_WAIT = 1e6  # steps
+_ROUNDING = 1e-7
+
+
+def ltl_without_safety(problem: Problem, best_ltl: float) -> float:
+    """The best probability of the task with no safety rule. It is computed only if it can differ."""
+    return best_ltl_without_safety(problem) if best_ltl < 1 and problem.automata.unsafe.any() else best_ltl
+
+
+def cost_of_safety(best: Mapping[str, Any]) -> str:
+    """Say so if the task could go better without the safety rule."""
+    if best["ltl_without_safety"] <= best["ltl"] + _ROUNDING:
+        return ""
+    digits = 4 if best["ltl_without_safety"] > best["ltl"] + 1e-3 else 8
+    safe, free = (figure("ltl", best[name], digits) for name in ("ltl", "ltl_without_safety"))
+    return (
+        f"Safety costs the task: the safest controllers do it with probability {safe} at best, against {free} without "
+        "the safety rule. If some risk is acceptable, move the rule from `safety` into `ltl`."
+    )
+
+
+def long_wait(wait: float, patience: float | None) -> str:
+    """Say so if the task is done only in the very long run."""
+    if not wait > LONG_WAIT:
+        return ""
+    steps = f"{number(wait)} steps" if np.isfinite(wait) else "more steps than can be counted"
+    fix = "--patience 1000" if patience is None or patience > 1000 else "a smaller --patience, or more --steps"
+    return f"The task is done only after a very long wait: {steps}, on average. To head for it sooner, try {fix}."
+
+
+def estimated(problem: Problem) -> str:
+    """Mark the figures of a table that was made from samples."""
+    coverage = problem.mdp.coverage
+    return f"These figures are estimates. {coverage}" if coverage else ""
+
+
+def falling_short(runs: "pd.DataFrame") -> list[str]:
+    """For rows of a study's table under one setting: at which levels they fall short, by how much, and what to try."""
+    remarks = []
+    for level in LEVELS:
+        short = runs[runs["short"] == level]
+        if len(short):
+            gaps = short[f"best_{level}"] - short[level]
+            low, high = number(gaps.min(), 3), number(gaps.max(), 3)
+            seeds = [str(seed) for seed in short["seed"].unique()]
+            which = f"seed{'s' if len(seeds) > 1 else ''} {', '.join(seeds[:5])}{', ...' if len(seeds) > 5 else ''}"
+            size = low if low == high else f"{low} to {high}"
+            remarks.append(f"{counted(len(short), 'run')} fell short at {level}, by {size} ({which}).")
+    return [" ".join([*remarks, _what_to_try(runs)])] if remarks else []
+
+
+def _what_to_try(runs: "pd.DataFrame") -> str:
+    from lexjax.learn.hyper import Hyper, settings
+
+    row, levels, defaults = runs[~runs["solved"]].iloc[0], set(runs["short"]), settings(Hyper())
+    tips = [f"--steps {4 * int(row['steps'])}"]
+    if "reward" in levels and np.isfinite(row["patience"]):
+        tips.append("a larger --patience, since heading for the task costs reward")
+    if "reward" in levels and row["mix"] > 0:
+        tips.append(f"--set mix={row['mix'] / 5:.2g}, since random choices cost reward")
+    if levels & {"safety", "ltl"} and (end := row.get("step_size.end", 0)) > 0:
+        tips.append(f"--set step_size.end={end / 4:.2g}, to average out more noise")
+    if changed := [name for name, value in defaults.items() if row.get(name, value) != value]:
+        tips.append(f"the default {changed[0] if len(changed) == 1 else 'settings'}")
+    ending = " Or use a seed that is solved." if runs["solved"].any() and runs["problem"].nunique() == 1 else ""
+    return f"Try {'; or '.join(tips)}.{ending}"

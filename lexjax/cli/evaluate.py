@@ -1,0 +1,26 @@
+"""`lexjax evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from lexjax.cli import options
+from lexjax.cli.controllers import check_files
+from lexjax.errors import InputError
+
+
+def evaluate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that --out filled.")],
+    controller: options.ControllerFiles = None,
+    run: options.RunNumber = None,
+    as_json: options.Json = False,
+) -> None:
+    """Report the exact values of a saved study, and take controllers out."""
+    from lexjax.cli.report import report
+    from lexjax.study.study import load_study
+
+    if run is not None and not controller:
+        raise InputError("--run chooses the controller to write. Say where with --controller FILE.")
+    check_files(controller or [])
+    report(load_study(folder), as_json, controller or [], run)

@@ -1,0 +1,27 @@
+"""`lexjax examples`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from lexjax.cli import options
+from lexjax.cli.terminal import columns, say, say_json
+from lexjax.errors import InputError, suggest
+
+
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this example's file, to start from.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the problems that come with lexjax."""
+    from lexjax import problem_file
+    from lexjax.text import read_text
+
+    shipped = problem_file.examples()
+    if name is None:
+        say_json(shipped) if as_json else say(columns(list(shipped.items()), left=2))
+        return
+    if name not in shipped:
+        raise InputError(f"There is no example {name!r}. {suggest(name, shipped)}")
+    text = read_text(problem_file.find_problem(name))
+    say_json({name: text}) if as_json else say(text.rstrip("\n"))

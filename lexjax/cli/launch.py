@@ -1,0 +1,72 @@
+"""Running the study that the flags of `train` or `sweep` ask for."""
+
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from lexjax.cli.cluster import join_cluster
+from lexjax.cli.controllers import check_files
+from lexjax.cli.report import report
+from lexjax.cli.terminal import note
+from lexjax.errors import InputError, suggest
+from lexjax.learn.hyper import PRESETS
+from lexjax.problem import with_discount
+from lexjax.study.devices import use_all_cores
+from lexjax.study.hosts import HostLost
+from lexjax.study.request import named_problems
+from lexjax.study.settings import Setting, applied, check_setting_names, grid, whole_number
+from lexjax.study.sweep import sweep
+
+
+def what_to_run(
+    problems: list[str],
+    preset: str,
+    changes: Setting,
+    axes: dict[str, list[Any]],
+    listed: list[Setting],
+    ranges: dict[str, tuple[Any, ...]],
+) -> dict[str, Any]:
+    """The problems and the settings, as arguments of `sweep`. Each row of the list meets each point of the grid."""
+    use_all_cores()
+    if preset not in PRESETS:
+        raise InputError(f"There is no preset {preset!r}. {suggest(preset, PRESETS)}")
+    given = {"--set": changes, "--vary": axes, "--draw": ranges, "--list": {name for row in listed for name in row}}
+    for name in sorted(set().union(*given.values())):
+        if len(flags := [flag for flag, names in given.items() if name in names]) > 1:
+            raise InputError(f"`{name}` is given by both {flags[0]} and {flags[1]}. Keep one.")
+    check_setting_names(PRESETS[preset], changes)
+    hyper, named = applied(PRESETS[preset], changes), named_problems(problems)
+    if "discount" in changes:
+        named = {name: with_discount(problem, changes["discount"]) for name, problem in named.items()}
+    return {"problems": named, "hyper": hyper, "vary": grid(axes, listed), "ranges": ranges}
+
+
+def seed_range(first: int, count: int) -> range:
+    """The seeds of `--seed` and `--seeds`."""
+    return range(whole_number("--seed", first, least=0), first + whole_number("--seeds", count))
+
+
+def run_study(arguments: dict[str, Any], cluster: tuple[Any, ...], controllers: list[Path], as_json: bool) -> None:
+    """Run it, and have the first host report."""
+    out = arguments["out"]
+    check_files(controllers, out)
+    resume = f"The same command goes on from the last save in {out}." if out else "Give --out DIR to keep work saved."
+    if joined := join_cluster(*cluster):
+        note(f"This is host {jax.process_index()} of {jax.process_count()}. If one dies, the others stop. {resume}")
+    began = time.perf_counter()
+    try:
+        study = sweep(**arguments)
+    except KeyboardInterrupt:
+        note(f"Interrupted. {resume}")
+        sys.exit(130)
+    except HostLost as lost:
+        note(f"Error: {lost} {resume}")
+        if lost.dead:
+            os._exit(1)  # At an ordinary exit, JAX would wait for that host.
+        sys.exit(1)
+    if not joined or jax.process_index() == 0:
+        report(study, as_json, controllers, seconds=time.perf_counter() - began)

@@ -1,0 +1,55 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+OneProblem = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or the name of an example.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Patience = Annotated[
+    float | None, Option(metavar="N", help="Have the controller head for the task once in N steps, on average.")
+]
+ControllerFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--controller",
+        metavar="FILE",
+        help="Write the controller (of several runs, the best): FILE.npz to load, FILE.csv to read, or FILE.prism to "
+        "check. May be repeated.",
+    ),
+]
+RunNumber = Annotated[int | None, Option("--run", metavar="N", help="Take the controller of run N, not of the best.")]
+
+Seeds = Annotated[int, Option(metavar="N", help="How many seeds to run.")]
+FirstSeed = Annotated[int, Option("--seed", metavar="K", help="The first seed; the others follow it.")]
+Steps = Annotated[
+    str | None, Option(metavar="N", help="Steps a run, such as 4194304, 4e6 or 2^22. The default suits the problem.")
+]
+Preset = Annotated[str, Option(metavar="NAME", help="The settings to start from: default, paper or csrl.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a setting, or the discount, in every run. May be repeated."),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Save the study here as it goes. The same command goes on from there.")
+]
+Curve = Annotated[
+    str | None,
+    Option(
+        metavar="N|S1,S2,...",
+        help="Evaluate at N evenly spaced points of training, or after these steps. By default at 4 points with --out, "
+        "and otherwise only at the end.",
+    ),
+]
+SaveEvery = Annotated[float, Option(metavar="SECONDS", help="The time between two saves of runs under way.")]
+Memory = Annotated[
+    str | None,
+    Option(metavar="SIZE", help="A host's budget for runs and results, such as 2GB. By default, half of it."),
+]
+Coordinator = Annotated[str | None, Option(metavar="HOST:PORT", help="Where host 0 listens, to run on several hosts.")]
+HostCount = Annotated[
+    int | None,
+    Option("--hosts", metavar="N", help="How many hosts there are. Under srun, 1 keeps each task to itself."),
+]
+HostIndex = Annotated[int | None, Option("--host", metavar="I", help="Which of them this is, from 0.")]

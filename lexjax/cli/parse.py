@@ -1,0 +1,89 @@
+"""Reading numbers and settings from flags, and a list of settings from a CSV file."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+from lexjax.errors import InputError
+from lexjax.text import read_text
+
+
+def parse_value(text: str, place: str) -> Any:
+    """A number as people type it (0.5, 1e-3, 1_000, 2^22), or true or false."""
+    word = text.strip().lower().replace("−", "-")
+    if word in ("true", "false"):
+        return word == "true"
+    if power := re.fullmatch(r"([1-9]\d{0,2})(?:\^|\*\*)(-?\d{1,2})", word):
+        return int(power[1]) ** int(power[2])
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    raise InputError(f"{place} has {text!r}, which is not a number. Write one such as 0.05, 1e-3 or 2^20.")
+
+
+def parse_changes(items: list[str]) -> dict[str, Any]:
+    """`--set name=value`."""
+    return {name: parse_value(text, f"--set {name}") for name, text in _pairs("--set", items, "mix=0.05").items()}
+
+
+def parse_grid(items: list[str]) -> dict[str, list[Any]]:
+    """`--vary name=v1,v2`."""
+    pairs = _pairs("--vary", items, "mix=0.01,0.05")
+    return {name: [parse_value(part, f"--vary {name}") for part in text.split(",")] for name, text in pairs.items()}
+
+
+def parse_ranges(items: list[str]) -> dict[str, tuple[Any, ...]]:
+    """`--draw name=low:high` or `--draw name=low:high:log`."""
+    ranges = {}
+    for name, text in _pairs("--draw", items, "mix=0.001:0.1:log").items():
+        parts = [part.strip() for part in text.split(":")]
+        if len(parts) < 2 or parts[2:] not in ([], ["log"]):
+            raise InputError(f"--draw {name} has {text!r}. Give LOW:HIGH, or LOW:HIGH:log.")
+        ranges[name] = (*(parse_value(part, f"--draw {name}") for part in parts[:2]), *parts[2:])
+    return ranges
+
+
+def parse_curve(text: str) -> int | list[int]:
+    """`--curve 8`, or `--curve 1e4,1e5`."""
+    points = [parse_value(part, "--curve") for part in text.split(",") if part.strip() or "," not in text]
+    return points if "," in text else points[0]
+
+
+def read_settings(path: Path) -> list[dict[str, Any]]:
+    """A CSV file with the names of settings in its first row, and a setting a row. An empty cell changes nothing."""
+    lines = read_text(path).split("\n")
+    header = next((line for line in lines if line.strip()), "")
+    # Spreadsheets that write decimals with a comma part cells with a semicolon.
+    delimiter = next((mark for mark in ";\t," if mark in header), ";")
+    try:
+        rows = list(enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1))
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file: {error}.") from None
+    rows = [(line, [cell.strip() for cell in row]) for line, row in rows if "".join(row).strip()]
+    if len(rows) < 2:
+        raise InputError(f"{path} lists no settings. Give their names in the first row, and a setting a row below.")
+    names = rows[0][1]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"{path} has two columns for {twice[0]!r}. Keep one.")
+    settings = []
+    for line, row in rows[1:]:
+        cells = [([*names, ""][min(place, len(names))], cell) for place, cell in enumerate(row) if cell]
+        if any(not name for name, _ in cells):
+            raise InputError(f"{path}, line {line}, has a value in a column with no name. Name it in the first row.")
+        settings.append({name: parse_value(cell.replace(",", "."), f"{path}, line {line},") for name, cell in cells})
+    return settings
+
+
+def _pairs(flag: str, items: list[str], example: str) -> dict[str, str]:
+    pairs = {}
+    for item in items:
+        name, sign, text = (part.strip() for part in item.partition("="))
+        if not (name and sign and text):
+            raise InputError(f"{flag} has {item!r}. Give a name and its value, as in {flag} {example}.")
+        if name in pairs:
+            raise InputError(f"{flag} names {name!r} twice. Name it once.")
+        pairs[name] = text
+    return pairs

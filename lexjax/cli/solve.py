@@ -1,0 +1,28 @@
+"""`lexjax solve`."""
+
+from dataclasses import asdict
+
+from lexjax.cli import options
+from lexjax.cli.controllers import check_files, write_files
+from lexjax.cli.terminal import columns, conclude, figure, formulas
+
+
+def solve(
+    problem: options.OneProblem,
+    patience: options.Patience = None,
+    controller: options.ControllerFiles = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compute the best values, and a controller, from the environment's table."""
+    from lexjax.cli import advice
+    from lexjax.exact.solve import solve
+    from lexjax.problem_file import load_problem
+
+    check_files(controller or [])
+    loaded = load_problem(problem)
+    best = solve(loaded, patience=patience)
+    record = asdict(best.values) | {"ltl_without_safety": advice.ltl_without_safety(loaded, best.values.ltl)}
+    rows = [[name, words, figure(name, record[name], digits=7)] for name, words in formulas(loaded).items()]
+    remarks = [advice.cost_of_safety(record), advice.long_wait(best.values.wait, patience)]
+    conclude(record if as_json else columns([["", "", "best possible"], *rows], left=2), remarks)
+    write_files(controller or [], best.controller, loaded, "the controller")

@@ -1,0 +1,109 @@
+"""Writing to the terminal. All of it is plain text, so no name can be taken for markup or for an escape sequence."""
+
+import io
+import json
+import math
+import re
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lexjax.problem import Problem
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # With those that reorder text.
+_WIDTH = 100
+
+
+def prepare_streams() -> None:
+    """Let a terminal that lacks a character show its code instead."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(*blocks: str) -> None:
+    """Write results to standard output, with a blank line between blocks."""
+    print(_harmless("\n\n".join(block for block in blocks if block)), flush=True)
+
+
+def note(text: str) -> None:
+    """Write to standard error."""
+    print(_harmless(text), file=sys.stderr, flush=True)
+
+
+def say_json(record: dict[str, Any]) -> None:
+    """Write one JSON object. Numbers that JSON lacks become null."""
+    print(json.dumps(_finite(record), allow_nan=False, default=lambda scalar: scalar.item()), flush=True)
+
+
+def conclude(results: dict[str, Any] | str, remarks: list[str]) -> None:
+    """Write the results, then the remarks on them. Beside JSON, those go to standard error."""
+    wrapped = [textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False) for text in remarks if text]
+    if isinstance(results, str):
+        say(results, *wrapped)
+        return
+    say_json(results)
+    for text in wrapped:
+        note(text)
+
+
+def columns(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """A table whose first `left` columns are text, and whose others are numbers."""
+    cells = [[_harmless(cell).replace("\n", " ").replace("\t", " ") for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        gap = " " * (widths[place] - _width(cell))
+        return cell + gap if place < left else gap + cell
+
+    return "\n".join("  ".join(padded(place, cell) for place, cell in enumerate(row)).rstrip() for row in cells)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A value to so many significant digits, with two decimals if it is large and a dash if it is undefined."""
+    if math.isnan(value):
+        return "-"
+    if 10 ** (digits - 2) <= abs(value) < 1e9:
+        return f"{value:,.2f}".rstrip("0").rstrip(".")
+    return f"{value + 0.0:.{digits}g}"
+
+
+def figure(name: str, value: float, digits: int = 4) -> str:
+    """One of the exact values. A probability that is short of 1 by more than rounding is never shown as 1."""
+    if name == "wait":
+        return f"{value:,.0f}" if 1000 <= value < 1e9 else number(value)
+    while name != "reward" and number(value, digits) == "1" and value < 1 - 1e-12:
+        digits += 1
+    return number(value, digits)
+
+
+def formulas(problem: "Problem") -> dict[str, str]:
+    """What each of the exact values measures."""
+    words = problem.vocabulary.value
+    safety, ltl = (text if len(text) <= 40 else f"{text[:37]}..." for text in (words.safety, words.ltl))
+    reward = f"discount {problem.exact_discount}"
+    return {"safety": safety, "ltl": ltl, "reward": reward, "wait": "steps until the task accepts"}
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 run" and "1,024 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _harmless(text: str) -> str:
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,89 @@
+"""A batch of runs on the devices of this host."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax.controller import Controller
+from lexjax.learn.extract import make_controller
+from lexjax.learn.hyper import Hyper
+from lexjax.learn.loop import Run, advance, start
+from lexjax.study.devices import SPLIT, WHOLE, filled, on_devices, place
+from lexjax.study.groups import Group
+
+
+class Batch:
+    """Runs of one group, filled up to `size`, which the devices divide. Equal sizes share their compiled programs."""
+
+    def __init__(self, group: Group, runs: NDArray[np.int64], size: int, devices: list[Any], state: Run | None) -> None:
+        self._count, self._patience = len(runs), group.plan.patience
+        self._form = _Form(jax.tree.structure(group.problem), group.varies, tuple(devices))
+        seeds, leaves, hypers = group.inputs(filled(runs, size))
+        self._leaves = [place(leaf, devices, spec) for leaf, spec in zip(leaves, self._form.specs, strict=True)]
+        if state is None:
+            self._state = _start(self._form, self._leaves, *place((seeds, hypers), devices, SPLIT), group.points[-1])
+        else:
+            members = filled(np.arange(len(runs)), size)
+            self._state = place(jax.tree.map(lambda leaf: leaf[members], state), devices, SPLIT)
+
+    def advance(self, episodes: int) -> None:
+        """Train every run, and return when that is done."""
+        self._state = jax.block_until_ready(_advance(self._form, self._leaves, self._state, np.int32(episodes)))
+
+    def state(self) -> Run:
+        """The runs as they are now, on the host."""
+        return self._fetch(self._state)
+
+    def controllers(self) -> Controller:
+        """Their controllers, still padded."""
+        return self._fetch(_extract(self._form, self._leaves, self._state, self._patience))
+
+    def _fetch(self, tree: Any) -> Any:
+        # A copy, since a view of a CPU device's buffer would stop the next call from reusing it.
+        return jax.tree.map(lambda leaf: _gathered(leaf)[: self._count], tree)
+
+
+class _Form(NamedTuple):
+    """What a compiled program depends on, besides shapes. A problem is passed as its leaves."""
+
+    structure: Any
+    varies: tuple[bool, ...]  # which leaves have a batch axis
+    devices: tuple[Any, ...]
+
+    @property
+    def specs(self) -> list[Any]:
+        return [SPLIT if own else WHOLE for own in self.varies]
+
+    def batched(self, function: Callable[..., Any], *own: bool) -> Callable[..., Any]:
+        """Map a function of a problem over the batch. `own` marks the further arguments that have a batch axis."""
+
+        def one(leaves: list[Any], *rest: Any) -> Any:
+            return function(self.structure.unflatten(leaves), *rest)
+
+        many = jax.vmap(one, ([0 if mark else None for mark in self.varies], *(0 if mark else None for mark in own)))
+        return on_devices(many, self.devices, (self.specs, *(SPLIT if mark else WHOLE for mark in own)))
+
+
+@partial(jax.jit, static_argnames=("form", "steps"))
+def _start(form: _Form, leaves: list[Any], seeds: jax.Array, hypers: Hyper, steps: int) -> Run:
+    begin = form.batched(lambda problem, seed, hyper: start(jax.random.key(seed), problem, hyper, steps), True, True)
+    return begin(leaves, seeds, hypers)
+
+
+@partial(jax.jit, static_argnames="form", donate_argnames="state")
+def _advance(form: _Form, leaves: list[Any], state: Run, episodes: jax.Array) -> Run:
+    return form.batched(advance, True, False)(leaves, state, episodes)
+
+
+@partial(jax.jit, static_argnames=("form", "patience"))
+def _extract(form: _Form, leaves: list[Any], state: Run, patience: float | None) -> Controller:
+    return form.batched(partial(make_controller, patience=patience), True)(leaves, state)
+
+
+def _gathered(array: jax.Array) -> NDArray[Any]:
+    shards = sorted(array.addressable_shards, key=lambda shard: shard.index[0].start or 0)
+    return np.concatenate([shard.data for shard in shards])

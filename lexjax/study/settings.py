@@ -1,0 +1,135 @@
+"""The settings that a study tries: a grid, a list, or draws from ranges."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from lexjax.errors import InputError, suggest
+from lexjax.learn.hyper import Hyper, settings, with_settings
+from lexjax.problem import check_discount
+
+MAX_SETTINGS = 100_000
+
+Setting = dict[str, Any]  # dotted names of `Hyper`, or "discount", and plain Python values
+Vary = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
+Ranges = Mapping[str, tuple[Any, ...]]
+
+
+def expand(
+    hyper: Hyper, vary: Vary | None, ranges: Ranges | None, draws: int | None, seed: int
+) -> tuple[tuple[str, ...], tuple[Setting, ...]]:
+    """The names that vary, and every setting of `vary` with every draw from `ranges`, each checked against `hyper`."""
+    listed, drawn = _listed(vary), _drawn(hyper, ranges, draws, seed)
+    _check_count(len(listed) * len(drawn))
+    names = list(dict.fromkeys(name for setting in listed for name in setting))
+    if twice := [name for name in names if name in drawn[0]]:
+        raise InputError(f"`{twice[0]}` is both varied and drawn. Choose one.")
+    return (*names, *drawn[0]), tuple(_checked(hyper, first | second) for first in listed for second in drawn)
+
+
+def grid(axes: Mapping[str, Iterable[Any]], listed: list[Setting]) -> list[Setting]:
+    """Each listed setting with each point of a grid, whose last name changes fastest."""
+    values = [_axis(name, given) for name, given in axes.items()]
+    _check_count(len(listed) * math.prod(map(len, values)))
+    return [row | dict(zip(axes, point, strict=True)) for row in listed for point in itertools.product(*values)]
+
+
+def check_setting_names(hyper: Hyper, names: Iterable[str]) -> None:
+    """Refuse what is neither a setting nor the discount."""
+    known = {"discount", *settings(hyper), *(name.partition(".")[0] for name in settings(hyper))}
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no setting {name!r}. {suggest(str(name), known)}")
+
+
+def plain_settings(hyper: Hyper) -> Setting:
+    """All of a `Hyper` by name, as numbers that JSON can hold."""
+    values = settings(hyper)
+    if batched := [name for name, value in values.items() if np.ndim(value)]:
+        raise InputError(f"`hyper` holds several values of `{batched[0]}`. Give one, and list the others in `vary`.")
+    return {name: np.asarray(value).item() for name, value in values.items()}
+
+
+def applied(hyper: Hyper, setting: Setting) -> Hyper:
+    """`hyper` under a setting. The discount is the problem's business."""
+    return with_settings(hyper, {name: value for name, value in setting.items() if name != "discount"})
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Refuse all but a whole number that is large enough. 1e6 is one."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or (number := int(value)) < least:  # type: ignore[call-overload]
+        raise InputError(f"`{name}` is {value!r}. Give a whole number, {least} or more.")
+    return number
+
+
+def _listed(vary: Vary | None) -> list[Setting]:
+    if vary is None:
+        return [{}]
+    if isinstance(vary, Mapping):
+        return grid(vary, [{}])
+    if not isinstance(vary, Sequence) or not vary or not all(isinstance(setting, Mapping) for setting in vary):
+        raise InputError(
+            "`vary` must be a grid, such as {'mix': [0.01, 0.05]}, or a list, such as [{'mix': 0.01}, {'mix': 0.05}]."
+        )
+    return [dict(setting) for setting in vary]
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    try:
+        axis = [] if isinstance(values, str) else list(values)
+    except TypeError:
+        axis = []
+    if not axis:
+        raise InputError(f"`vary` gives {values!r} for `{name}`. Give a list of one value or more.")
+    return axis
+
+
+def _drawn(hyper: Hyper, ranges: Ranges | None, draws: int | None, seed: int) -> list[Setting]:
+    if bool(ranges) != (draws is not None):
+        raise InputError("Random settings need both the ranges to draw from and the number of `draws`.")
+    if not ranges:
+        return [{}]
+    count, seed = whole_number("draws", draws), whole_number("draw_seed", seed, least=0)
+    _check_count(count)
+    columns = {name: _draw(hyper, name, span, count, seed) for name, span in ranges.items()}
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _draw(hyper: Hyper, name: str, span: Any, count: int, seed: int) -> list[float]:
+    """Each name has its own stream, so one more range or draw leaves the others as they were."""
+    shaped = isinstance(span, tuple | list) and len(span) >= 2 and tuple(span[2:]) in ((), ("log",))
+    if not shaped or not all(isinstance(end, Real) and not isinstance(end, bool) for end in span[:2]):
+        raise InputError(f"The range of `{name}` is {span!r}. Give a low end, a high end, and 'log' if you want it.")
+    ends = [_checked(hyper, {name: end}) for end in span[:2]]
+    low, high, logarithmic = float(span[0]), float(span[1]), len(span) == 3
+    if not low < high or (logarithmic and low <= 0):
+        fix = "the low end first" + (", and above 0" if logarithmic else "")
+        raise InputError(f"The range of `{name}` is from {low:g} to {high:g}. Give {fix}.")
+    stream = random.Random(f"{seed} {name}")  # Python promises `random()` the same stream in every version.
+    shares = [stream.random() for _ in range(count)]
+    values = [low * (high / low) ** share if logarithmic else low + (high - low) * share for share in shares]
+    if isinstance(ends[0][name], int):
+        return [round(value) for value in values]
+    return [min(max(float(f"{value:.6g}"), low), high) for value in values]  # Short enough to type again.
+
+
+def _checked(hyper: Hyper, setting: Setting) -> Setting:
+    """The setting as the learner reads it, with all that it changes: a bare `step_size` sets both its ends."""
+    check_setting_names(hyper, setting)
+    given = {name: value.item() if getattr(value, "shape", None) == () else value for name, value in setting.items()}
+    if "discount" in given:
+        given["discount"] = check_discount(given["discount"])
+    before, after = settings(hyper), settings(applied(hyper, given))
+    changed = {name: value for name, value in after.items() if name in given or value != before[name]}
+    return {name: value if name in after else float(value) for name, value in given.items()} | changed
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_SETTINGS:
+        raise InputError(f"That makes {count:,} settings, and the limit is {MAX_SETTINGS:,}. Draw some at random.")

@@ -1,0 +1,166 @@
+"""Running a study: many seeds, settings and problems in one call."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jax
+
+from lexjax.errors import InputError
+from lexjax.learn.hyper import Hyper
+from lexjax.learn.loop import num_episodes
+from lexjax.study.chunks import Chunk, my_chunks
+from lexjax.study.folder import Folder, claim, identity, join, warn_of_other_versions
+from lexjax.study.groups import make_groups, result_bytes
+from lexjax.study.hosts import Hosts, connected_hosts
+from lexjax.study.memory import budget, check_fits
+from lexjax.study.parts import Part, read_part, versions, write_part
+from lexjax.study.plan import Plan
+from lexjax.study.progress import progress_bar
+from lexjax.study.request import Problems, checked_patience, checked_seeds, curve_points, named_problems
+from lexjax.study.runner import Runner
+from lexjax.study.settings import Ranges, Vary, applied, expand, plain_settings
+from lexjax.study.signals import deferred_signals
+from lexjax.study.study import Study
+from lexjax.study.tables import write_tables
+
+SAVED_CURVE = 4  # points
+
+
+def sweep(
+    problems: Problems,
+    vary: Vary | None = None,
+    *,
+    seeds: int | Iterable[int] = 1,
+    steps: int | None = None,
+    hyper: Hyper | None = None,
+    ranges: Ranges | None = None,
+    draws: int | None = None,
+    draw_seed: int = 0,
+    curve: int | Sequence[int] | None = None,
+    patience: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    save_every: float = 10.0,
+    memory: float | str | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Train every problem under every setting with every seed, and evaluate each run exactly.
+
+    It uses every device of this host, and every host that `jax.distributed.initialize` has joined. On a CPU, call
+    `use_all_cores` first. A run's result depends only on its problem, its settings and its seed.
+
+    Args:
+        problems: a `Problem`, an example's name or a path; a list of those; or a dict of them by name.
+        vary: a grid, `{"mix": [0.01, 0.05], "discount": [0.9, 0.99]}`, or a list of settings, `[{"mix": 0.01}, ...]`.
+        seeds: how many, counted from 0, or which. Seed k is `jax.random.key(k)`.
+        steps: environment steps a run. By default, each problem has its own.
+        hyper: the settings that are not varied.
+        ranges: settings to draw at random, `{"step_size.end": (1e-4, 1e-2, "log"), "restart": (0, 1)}`.
+        draws: how many to draw. Each is tried with each setting of `vary`.
+        draw_seed: the seed of those draws.
+        curve: how many evenly spaced points of training to evaluate, or the steps at which to. The end is always one.
+            By default there are 4 with `out`, and otherwise only the end.
+        patience: the controllers head for the task once in so many steps.
+        out: a folder to save the study in as it goes. The same call goes on from the last save.
+        save_every: the seconds between two saves of runs under way.
+        memory: a host's budget for runs and results, in bytes or as "2GB". By default, half of its memory.
+        progress: whether to show a bar on standard error. By default, only on a terminal.
+    """
+    with ExitStack() as stack:
+        signals = stack.enter_context(deferred_signals()) if out is not None else []
+        hosts = stack.enter_context(connected_hosts(signals))
+        hyper, named, room = _checked_hyper(hyper), named_problems(problems), budget(memory)
+        varied, settings = expand(hyper, vary, ranges, draws, draw_seed)
+        chosen, members = checked_seeds(seeds), tuple(named.values())
+        runs_each = len(settings) * len(chosen)
+        reserved = result_bytes(members, runs_each, saved=out is not None)
+        fix = "run fewer" if out is not None else "save the study with `out`, or run fewer"
+        check_fits(f"Keeping the results of {runs_each * len(members):,} runs", reserved, room, fix)
+        if isinstance(save_every, bool) or not isinstance(save_every, Real) or not 0 <= float(save_every) <= math.inf:
+            raise InputError(f"`save_every` is {save_every!r}. Give a number of seconds, 0 or more.")
+        plan = Plan(
+            names=tuple(named),
+            problems=members,
+            base=plain_settings(hyper),
+            varied=varied,
+            settings=settings,
+            seeds=tuple(chosen),
+            points=curve_points(members, steps, (1 if out is None else SAVED_CURVE) if curve is None else curve),
+            patience=checked_patience(patience),
+        )
+        devices, groups = jax.local_devices(), make_groups(plan, hyper)
+        capacities = [group.capacity(devices, room, reserved) for group in groups]
+
+        _agree(hosts, plan, saved=out is not None)
+        folder = None if out is None else _open(stack, Path(out).expanduser(), plan, hosts)
+        parts = folder.read_parts() if folder else []
+        chunks = my_chunks(groups, capacities, len(devices), hosts, folder, parts)
+        if folder and chunks:
+            warn_of_other_versions(folder)
+        new: list[Part] = []
+        with progress_bar(*_steps_to_make(chunks), progress) as bar:
+            runner = Runner(plan, devices, hosts, folder, save_every, bar)
+            for chunk in chunks:
+                new += runner.finish(chunk)
+            bar.update("Waiting" if hosts.count > 1 else "Saving")
+            parts += new + _exchange(hosts, plan, folder, new)
+        study = Study(plan, parts, folder.versions if folder else versions())
+        if folder and hosts.index == 0:
+            write_tables(folder.path, study.table, study.curves)
+            folder.remove_checkpoints()
+        return study
+
+
+def _checked_hyper(hyper: Hyper | None) -> Hyper:
+    if hyper is not None and not isinstance(hyper, Hyper):
+        raise InputError(f"`hyper` is a {type(hyper).__name__}. Give a lexjax.Hyper.")
+    hyper = hyper or Hyper()
+    return applied(hyper, plain_settings(hyper))
+
+
+def _agree(hosts: Hosts, plan: Plan, saved: bool) -> None:
+    if hosts.count > 1 and len(set(hosts.share(f"{identity(plan)} {saved}".encode()))) > 1:
+        raise InputError("The hosts were given different studies. Give each the same problems, settings and seeds.")
+
+
+def _open(stack: ExitStack, path: Path, plan: Plan, hosts: Hosts) -> Folder:
+    folder = stack.enter_context(claim(path, plan)) if hosts.index == 0 else None
+    hosts.share()
+    return folder or stack.enter_context(join(path, plan))
+
+
+def _steps_to_make(chunks: list[Chunk]) -> tuple[int, int]:
+    """The steps of these chunks in all, and those that checkpoints already hold."""
+    total = done = 0
+    for chunk in chunks:
+        an_episode = len(chunk.runs) * chunk.group.episode_steps
+        total += an_episode * num_episodes(chunk.group.points[-1], chunk.group.hyper)
+        done += an_episode * chunk.episodes
+    return total, done
+
+
+def _exchange(hosts: Hosts, plan: Plan, folder: Folder | None, mine: list[Part]) -> list[Part]:
+    """What the other hosts have finished: through the folder if there is one, and otherwise in its stored form."""
+    if hosts.count == 1:
+        return []
+    if folder:
+        names = hosts.share(" ".join(Path(str(part.stored)).name for part in mine).encode())
+        del names[hosts.index]
+        return [folder.read_part(name) for name in b" ".join(names).decode().split()]
+    theirs = []
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "part.npz")
+        for turn in range(max(map(int, hosts.share(b"%d" % len(mine))))):
+            if turn < len(mine):
+                write_part(path, mine[turn], "")
+            for host, message in enumerate(hosts.share(path.read_bytes() if turn < len(mine) else b"")):
+                if message and host != hosts.index:
+                    path.write_bytes(message)
+                    part = read_part(path, plan, "")
+                    theirs.append(replace(part, stored=part.controllers))
+    return theirs
