@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax.spec.hoa_writer import write_hoa
+
 
 @dataclass(frozen=True, eq=False)
 class Automaton:
@@ -29,3 +31,10 @@ class Automaton:
     def num_states(self) -> int:
         """The number of states, without the rejecting sink."""
         return int(np.sum(~self.sink))
+
+    def to_hoa(self) -> str:
+        """The automaton in the HOA format. That has no ε-moves, so they become a choice of edges.
+
+        If it was compiled against an environment, it rejects the label sets that the environment never shows.
+        """
+        return write_hoa(self)

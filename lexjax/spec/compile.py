@@ -9,9 +9,10 @@ from lexjax.spec.alphabet import Alphabet, make_alphabet
 from lexjax.spec.automaton import Automaton
 from lexjax.spec.formula import find_promise
 from lexjax.spec.from_formula import from_formula
-from lexjax.spec.graph import Graph, trim
+from lexjax.spec.graph import Graph
 from lexjax.spec.hoa import Hoa
 from lexjax.spec.parse import parse
+from lexjax.spec.reduce import reduce
 
 
 def compile_ltl(
@@ -37,7 +38,7 @@ def _compile(
     if safety and (promise := find_promise(tree)):
         raise InputError(f"`{tree}` is not a safety formula, because of `{promise}`. Give it as `ltl`.")
     alphabet = make_alphabet(tree.labels(), label_sets)
-    return _to_tensors(trim(from_formula(tree, alphabet)), alphabet, str(tree), safety)
+    return _to_tensors(reduce(from_formula(tree, alphabet), len(alphabet.letters)), alphabet, str(tree), safety)
 
 
 def _to_tensors(graph: Graph, alphabet: Alphabet, formula: str, safety: bool) -> Automaton:

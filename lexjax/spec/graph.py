@@ -29,6 +29,16 @@ class Graph:
     def first_part(self) -> set[int]:
         return reaching(self.successors(), [state for state, jumps in enumerate(self.jumps) if jumps])
 
+    def on_rejecting_cycles(self) -> set[int]:
+        """The states on a cycle that has no accepting edge."""
+        successors = [[target for target, mark in row if not mark] for row in self.rows]
+        component = components(successors)
+        return {q for q, targets in enumerate(successors) if any(component[t] == component[q] for t in targets)}
+
+    def is_safety(self) -> bool:
+        """Whether it is deterministic and accepts every word that it can read to the end."""
+        return not any(self.jumps) and not self.on_rejecting_cycles()
+
 
 def explore(
     start: Key,
