@@ -9,7 +9,7 @@ from typing import Any
 
 from lexjax.envs.fields import as_table, as_text, wrong
 from lexjax.envs.grid import from_grid
-from lexjax.envs.gym_table import from_gymnasium_id
+from lexjax.envs.gym_registry import from_gymnasium_id
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism import from_prism
 from lexjax.envs.states import from_states
@@ -89,6 +89,8 @@ def _hint(line: str) -> str:
         (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
         (r"^\s*[^\s\"'\[=]*[^\sA-Za-z0-9_\"'\[=.-][^\s=]*\s*=", "Put a key with accents or symbols in quotes."),
         (r"^\s*\[[^\"']*[^\x00-\x7f]", "Put a name with accents or symbols in quotes."),
+        (r",\s*}", "Remove the comma before the closing brace."),
+        (r"{[^}]*$", "Close each { on the line that opens it."),
         (r"^\s*\w+\s*=\s*[A-Za-z!(]", "Put text in quotes."),
     ):
         if re.search(pattern, line[:1000]):

@@ -114,10 +114,8 @@ def warn_of_unreachable_labels(mdp: MDP, ignore: tuple[str, ...] = ()) -> MDP:
         missing = [name for name, seen in zip(mdp.names.labels, shown, strict=True) if not seen and name not in ignore]
         if missing:
             listed = ", ".join(map(repr, missing[:8])) + (", ..." if len(missing) > 8 else "")
-            warnings.warn(
-                f"No reachable state has the label{'s' * (len(missing) > 1)} {listed}. Formulas will read it as false.",
-                stacklevel=3,
-            )
+            what, them = ("labels", "them") if len(missing) > 1 else ("label", "it")
+            warnings.warn(f"No reachable state has the {what} {listed}. Formulas read {them} as false.", stacklevel=3)
     return mdp
 
 

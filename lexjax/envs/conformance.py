@@ -177,5 +177,5 @@ def _check_twins(
             if abs(one.mean() - other.mean()) > noise:
                 raise InputError(
                     f"Two states with index {indices[visit]} behave differently under action {actions[pair]}. "
-                    "Let `index` include all that the next state and the reward depend on, such as an ending or a clock."
+                    "Let `index` hold all that the next state and the reward depend on, such as an ending or a clock."
                 )

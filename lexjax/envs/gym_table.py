@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from lexjax.envs.build import Transitions, check_size
 from lexjax.envs.extras import require
-from lexjax.envs.fields import as_array, as_number, as_text, wrong
+from lexjax.envs.fields import as_array, as_number, wrong
 from lexjax.envs.gym_observer import Labels, Observer, Step
 from lexjax.envs.mdp import MDP
 from lexjax.envs.observed import Observed, from_observed
-from lexjax.errors import InputError, suggest
+from lexjax.errors import InputError
 
 _RESETS = 4096
 # These leave the dynamics alone. A time limit is not part of them: the formulas speak of runs without end.
@@ -71,30 +71,6 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
     return from_observed(list(numbers), transitions, start, observer.naming, observer.num_actions)
 
 
-def from_gymnasium_id(id: object, options: object = None, labels: Any = None) -> MDP:
-    """The `[gymnasium]` table of a problem file. Only environments that are already registered are made."""
-    name, options = as_text(id, "`id`").strip(), {} if options is None else options
-    if ":" in name:
-        raise InputError(
-            f"`id` is {name!r}, which names a module to import, and a problem file never runs code. "
-            "Make the environment in Python and pass it to lexjax.from_gymnasium."
-        )
-    if not isinstance(options, Mapping):
-        raise wrong(options, "`options`", "a table of arguments for gymnasium.make")
-    if "render_mode" in options:
-        raise InputError("`options` has `render_mode`, but nothing is rendered from a table. Remove it.")
-    gymnasium = require("gymnasium", "gymnasium")
-    if name not in gymnasium.registry:
-        raise InputError(f"Gymnasium has no environment {name!r}. {suggest(name, gymnasium.registry)}")
-    try:
-        env = gymnasium.make(gymnasium.registry[name], **options)
-    except Exception as error:  # An environment's constructor may raise anything.
-        cause = str(error).partition(" was raised from")[0]
-        raise InputError(f"Gymnasium cannot make {name!r} with `options` {dict(options)}: {cause}") from None
-    with env:
-        return from_gymnasium(env, labels)
-
-
 def _read_wrappers(env: Any) -> Callable[[float], float]:
     """What the wrappers make of a reward. Any other change that they make is reported."""
     gymnasium = require("gymnasium", "gymnasium")
@@ -111,7 +87,7 @@ def _read_wrappers(env: Any) -> Callable[[float], float]:
         unknown.append("the option fickle_passenger")
     if unknown:
         warnings.warn(
-            f"The transition table leaves out the effect of {' and '.join(unknown)}. To include it, use lexjax.estimate.",
+            f"The table leaves out the effect of {' and '.join(unknown)}. To include it, use lexjax.estimate.",
             stacklevel=3,
         )
 

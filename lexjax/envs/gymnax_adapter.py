@@ -64,8 +64,8 @@ def from_gymnax(
     }
 
     def wrap(observation: Any, inner: Any, ended: Any) -> _State:
-        number = observation if index is None else index(inner)
-        return _State(inner, jnp.asarray(number).astype(jnp.int32).reshape(()), jnp.asarray(ended, bool).reshape(()))
+        seen = observation if index is None else index(inner)
+        return _State(inner, jnp.asarray(seen).astype(jnp.int32).reshape(()), jnp.asarray(ended, bool).reshape(()))
 
     def step(key: jax.Array, state: _State, action: jax.Array, params: Any) -> tuple[_State, jax.Array]:
         observation, inner, reward, ended, _ = env.step_env(key, state.inner, action, params)
@@ -84,10 +84,14 @@ def from_gymnax(
             for name, rule in rules.items()
         }
 
+    def number(state: _State, params: Any) -> jax.Array:
+        # An index that is too high must not pass for an ended episode's: -1 is one that the checks refuse.
+        return jnp.where((state.index >= 0) & (state.index < size), state.index + size * state.ended, -1)
+
     return Simulator(
         reset=reset,
         step=step,
-        index=lambda state, params: state.index + size * state.ended,
+        index=number,
         labels=holding,
         num_states=2 * int(size),
         num_actions=num_actions,

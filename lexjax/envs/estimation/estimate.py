@@ -35,4 +35,4 @@ def estimate(env: Any, labels: Labels | None = None, *, steps: int = 2**20, seed
         raise InputError(
             f"`labels` is for Gymnasium environments: this {type(env).__name__} has its own. Leave it out."
         )
-    return explore_by_jumps(TableBox(env, seed) if isinstance(env, MDP) else SimulatorBox(env, seed), steps).to_mdp()
+    return explore_by_jumps(TableBox(env) if isinstance(env, MDP) else SimulatorBox(env), steps, seed).to_mdp()

@@ -1,6 +1,12 @@
-"""Exploring an environment that can be put back into any state that it has shown."""
+"""Exploring an environment that can be put back into any state that it has shown.
+
+The n-th try of every action draws on the same random bits, and all get equally many tries. Actions that are equally
+risky for the same reason then look exactly equal. Independent noise would rank them, and the solver would give up any
+amount of task and reward for the one that happened to look safer.
+"""
 
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -15,38 +21,47 @@ from lexjax.envs.observed import Naming, Observed
 from lexjax.envs.simulator import Simulator
 
 Numbers = NDArray[np.int64]
+Bits = NDArray[np.uint64]  # all the randomness of each step
 
 _ROUND = 2**16  # the most steps that are held at once
 _BATCH = 2**10  # A simulator is compiled for this many steps.
 
 
-def explore_by_jumps(box: "TableBox | SimulatorBox", steps: int) -> Tally:
+def explore_by_jumps(box: "TableBox | SimulatorBox", steps: int, seed: int) -> Tally:
     """Spend a budget on whatever has been tried least. Resets count as steps."""
-    tally, resets = box.tally, max(1, steps // RESET_SHARE)
+    tally, resets, starts = box.tally, max(1, steps // RESET_SHARE), np.random.PCG64([seed, 0])
     for done in range(0, resets, _ROUND):
-        tally.add_starts(box.reset(min(_ROUND, resets - done)))
+        tally.add_starts(box.reset(starts.random_raw(min(_ROUND, resets - done))))
     left = steps - resets
     while left and (tally.tries >= 0).any():
         pairs = np.flatnonzero(tally.tries >= 0)
         tries = tally.tries.ravel()[pairs]
         least = int(tries.min())
-        budget = min(_ROUND, left - (steps // RESERVE_SHARE if least else 0))
-        if budget <= 0:
+        spare = left - (steps // RESERVE_SHARE if least else 0)
+        if least and spare < np.count_nonzero(tries == least):
             break
         # Raise the least tried to a common level: at most double, so that a new state's successors get their turn.
+        budget = min(_ROUND, spare)
         level = least + max(1, min(least, budget // np.count_nonzero(tries < 2 * least + 1)))
-        states, actions = np.divmod(np.repeat(pairs, np.maximum(level - tries, 0))[:budget], tally.num_actions)
-        tally.add_steps(states, actions, *box.step(states, actions))
+        shortfalls = np.maximum(level - tries, 0)
+        states, actions = np.divmod(np.repeat(pairs, shortfalls)[:budget], tally.num_actions)
+        turns = (np.arange(shortfalls.sum()) + np.repeat(level - np.cumsum(shortfalls), shortfalls))[:budget]
+        tally.add_steps(states, actions, *box.step(_shared_bits(seed, least, level)[turns - least], states, actions))
         left -= len(states)
     return tally
+
+
+def _shared_bits(seed: int, first: int, end: int) -> Bits:
+    """The bits of the tries numbered from `first` to before `end`. One step of the generator serves one try."""
+    return np.random.PCG64([seed, 1]).advance(first).random_raw(end - first)
 
 
 class TableBox:
     """An MDP, used only to draw samples from."""
 
-    def __init__(self, mdp: MDP, seed: int) -> None:
-        self._mdp, self._random, self._available = mdp, np.random.default_rng(seed), mdp.available
-        self._ends = np.cumsum(mdp.probabilities, axis=-1)
+    def __init__(self, mdp: MDP) -> None:
+        self._mdp, self._available = mdp, mdp.available
+        self._ends, self._start_ends = np.cumsum(mdp.probabilities, axis=-1), np.cumsum(mdp.start)
         self._numbers = np.full(mdp.num_states, -1)  # each state's number in the tally
         self._states = np.zeros(mdp.num_states, np.int64)  # and back
         shown = {int(observation): state for state, observation in reversed(list(enumerate(mdp.observations)))}
@@ -54,14 +69,14 @@ class TableBox:
         actions = (lambda seen: names.actions[shown[seen] if len(names.actions) > 1 else 0]) if names.actions else None
         self.tally = Tally(Naming(names.labels, lambda seen: names.state(shown[seen]), actions), mdp.num_actions)
 
-    def reset(self, count: int) -> Numbers:
+    def reset(self, bits: Bits) -> Numbers:
         """Draw start states."""
-        return self._meet(self._random.choice(self._mdp.num_states, count, p=self._mdp.start))
+        return self._meet(np.searchsorted(self._start_ends, _uniform(bits) * self._start_ends[-1], side="right"))
 
-    def step(self, numbers: Numbers, actions: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
+    def step(self, bits: Bits, numbers: Numbers, actions: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
         """Draw a successor and a reward for each pair."""
         states = self._states[numbers]
-        draws = self._random.random(len(states)) * self._ends[states, actions, -1]
+        draws = _uniform(bits) * self._ends[states, actions, -1]
         outcomes = sum(draws >= self._ends[states, actions, k] for k in range(self._ends.shape[-1] - 1))
         return self._meet(self._mdp.successors[states, actions, outcomes]), self._mdp.rewards[states, actions, outcomes]
 
@@ -77,9 +92,9 @@ class TableBox:
 class SimulatorBox:
     """A JAX simulator, with the latest example of each state kept to jump back to."""
 
-    def __init__(self, simulator: Simulator, seed: int) -> None:
+    def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._available = simulator, check_structure(simulator)
-        self._random, names = np.random.default_rng(seed), simulator.label_names
+        names = simulator.label_names
         self.tally = Tally(Naming(names), simulator.num_actions)
         state = jax.eval_shape(simulator.reset, jax.random.key(0), simulator.params)
         self._examples = jax.tree.map(lambda leaf: np.zeros((1, *leaf.shape), leaf.dtype), state)  # by tally number
@@ -97,24 +112,19 @@ class SimulatorBox:
 
         self._reset, self._step = jax.jit(jax.vmap(reset, (0, None))), jax.jit(jax.vmap(step, (0, 0, 0, None)))
 
-    def reset(self, count: int) -> Numbers:
+    def reset(self, bits: Bits) -> Numbers:
         """Draw start states."""
-        sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
-        return np.concatenate([self._meet(self._reset(self._bits(), self._simulator.params), n)[0] for n in sizes])
+        params = self._simulator.params
+        return np.concatenate([self._meet(self._reset(words, params), count)[0] for count, words in _batches(bits)])
 
-    def step(self, numbers: Numbers, actions: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
+    def step(self, bits: Bits, numbers: Numbers, actions: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
         """Draw a successor and a reward for each pair."""
         results = []
-        for done in range(0, len(numbers), _BATCH):
-            sources, moves = (np.resize(column[done : done + _BATCH], _BATCH) for column in (numbers, actions))
+        for count, words, sources, moves in _batches(bits, numbers, actions.astype(np.int32)):
             states = jax.tree.map(operator.itemgetter(sources), self._examples)
-            batch = self._step(self._bits(), states, moves.astype(np.int32), self._simulator.params)
-            results.append(self._meet(batch, min(_BATCH, len(numbers) - done)))
+            results.append(self._meet(self._step(words, states, moves, self._simulator.params), count))
         successors, rewards = map(np.concatenate, zip(*results, strict=True))
         return successors, rewards
-
-    def _bits(self) -> NDArray[np.uint32]:
-        return self._random.integers(2**32, size=(_BATCH, 2), dtype=np.uint32)
 
     def _meet(self, batch: Any, count: int) -> tuple[Numbers, NDArray[np.float64]]:
         states, seen, rewards = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], batch)
@@ -136,6 +146,17 @@ class SimulatorBox:
 
         self._examples = jax.tree.map(keep, self._examples, states)
         return numbers[which], rewards
+
+
+def _batches(bits: Bits, *columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
+    """Pieces of the compiled length: how many of their steps are real, the bits as pairs of words, and the columns."""
+    for done in range(0, len(bits), _BATCH):
+        words, *others = (np.resize(column[done : done + _BATCH], _BATCH) for column in (bits, *columns))
+        yield min(_BATCH, len(bits) - done), words.view(np.uint32).reshape(-1, 2), *others
+
+
+def _uniform(bits: Bits) -> NDArray[np.float64]:
+    return (bits >> 11) * 2.0**-53
 
 
 def _key(bits: jax.Array) -> jax.Array:
