@@ -58,13 +58,16 @@ def evaluate(problem: Problem, controller: Controller) -> Values:
     return Values(*(row.reshape(shape) if shape else row.item() for row in (*figures, accurate)))
 
 
-def closed_loop(problem: Problem, controller: Controller) -> ClosedLoop:
-    """The chain of one controller on a problem's environment."""
+def closed_loop(problem: Problem, controller: Controller, everywhere: bool = False) -> ClosedLoop:
+    """The chain of one controller: from the start, or from `everywhere` that any choices can lead to."""
     check_single(problem)
     shape, batch = _flatten(controller)
     if shape:
         raise InputError("This is a batch of controllers. Take one out: jax.tree.map(lambda x: x[i], batch).")
     alignment = align(problem.mdp, _take(batch, 0), controller.vocabulary.value)
+    if everywhere:
+        size = len(alignment.product.start)
+        return _close(replace(alignment, product=replace(alignment.product, start=np.full(size, 1 / size))), batch)
     loop = _close(alignment, batch)
     _warn_of_lacking(problem.mdp, _lacking_states(problem.mdp, alignment, loop))
     return loop

@@ -11,7 +11,8 @@ from lexjax.exact.graph import Choices, Floats, Ints, Mask, keep_entries, reachi
 from lexjax.exact.linear import totals
 
 SWITCH = 1e-13  # A choice must beat the current one by this share of the values at stake to replace it.
-_MAX_ROUNDS = 1_000
+TIE = 1e-12  # One that is behind by less than this share counts as equal, if that is shown to do no harm.
+_MAX_ROUNDS = 300
 _LOOKAHEAD_ROUNDS = 100  # Later rounds are plain policy iteration, which cannot cycle.
 _SWEEPS = 40
 
@@ -42,6 +43,11 @@ class Policy:
     advantage: Floats  # [R] of taking a choice once
     stake: Floats  # [R] the size of the numbers behind the advantage, and so of its rounding error
 
+    @property
+    def stable(self) -> bool:
+        """Whether the totals were found, and no choice is visibly better."""
+        return bool(np.all(self.advantage <= SWITCH * self.stake))
+
 
 def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary: bool = False) -> Objective:
     """Read each choice as "repeat until the node changes", which shows a rare outcome of a self-loop at full size."""
@@ -51,8 +57,11 @@ def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary
     return Objective(Choices(moves, choices.owner), leave / total, gains / total[:, None], complementary)
 
 
-def iterate(objective: Objective, start: Ints | None = None) -> Policy:
-    """Improve a policy until no choice is visibly better. If some policies never leave, give a `start` that does."""
+def iterate(objective: Objective, start: Ints | None = None, ceiling: Floats | float = np.inf) -> Policy:
+    """Improve a policy until it is stable, or a value passes `ceiling` [N].
+
+    If some policies never leave, give a `start` that does.
+    """
     choices = objective.choices
     if start is None:
         net = objective.gains[:, 0] - objective.gains[:, 1]
@@ -61,12 +70,13 @@ def iterate(objective: Objective, start: Ints | None = None) -> Policy:
         policy = assess(objective, start)
     for round_number in range(_MAX_ROUNDS):
         better = policy.advantage > SWITCH * policy.stake
-        if not better.any():
+        values = policy.totals[:, 0] - policy.totals[:, 1]
+        if not better.any() or (values > ceiling).any():
             break
         best = choices.pick(np.where(better, policy.advantage, 0))
         chosen = np.where(better[best], best, policy.chosen)
         if round_number < _LOOKAHEAD_ROUNDS:
-            chosen = _look_ahead(objective, chosen, policy.totals[:, 0] - policy.totals[:, 1])
+            chosen = _look_ahead(objective, chosen, values)
         if start is not None:
             chosen = np.where(reaching(choices.moves[chosen], objective.leave[chosen] > 0), chosen, policy.chosen)
         policy = assess(objective, chosen)

@@ -86,7 +86,8 @@ def reward_level(product: EnvironmentProduct, allowed: Mask, discount: float) ->
     moves.data *= np.repeat(np.where(jump, 1, discount), np.diff(moves.indptr))
     moves.eliminate_zeros()
     gains = np.maximum(np.column_stack((reward, -reward)), 0)
-    best = optimise(make_objective(Choices(moves, choices.owner), np.where(jump, 0, 1 - discount), gains))
+    objective = make_objective(Choices(moves, choices.owner), np.where(jump, 0, 1 - discount), gains)
+    best = optimise(objective, max_steps=1 / (1 - discount) + 1)
     return best.totals[:, 0] - best.totals[:, 1], np.flatnonzero(allowed)[best.chosen], best.accurate
 
 

@@ -12,17 +12,17 @@ from scipy.sparse.linalg import splu
 
 from lexjax.exact import decimals
 from lexjax.exact.elimination import eliminate_dense, eliminate_sparse, normalise
-from lexjax.exact.graph import Floats, Ints, entry_rows, offsets, reaching
+from lexjax.exact.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
 
-DECIMAL_WORK = 3e7  # multiplications for one chain: some ten seconds
 _SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
+_TINY, _MEDIUM, _LEAK = 24, 400, 1e-6  # Chains between these sizes share one LU, if each node leaves with this chance.
 _STACK = 250_000  # entries in one stack of dense systems, so that it stays in the cache
 _LU_STEPS = 1e10  # LU loses a digit for each power of ten in the expected steps, and refinement must win them back.
 _FLOAT_STEPS = 1e280  # Past this, chances that underflow could matter.
 
 
 def totals(
-    moves: csr_array, leave: Floats, gains: Floats, block: Ints | None = None, work: float = DECIMAL_WORK
+    moves: csr_array, leave: Floats, gains: Floats, block: Ints | None = None, work: float = decimals.WORK
 ) -> Floats:
     """Solve `x = gains + moves @ x` for gains [N, k], on chains that are left for sure. Gives nan where it cannot.
 
@@ -36,14 +36,19 @@ def totals(
     with np.errstate(all="ignore"):
         moves, sides = normalise(moves, np.column_stack((leave, gains)))
         sides = np.column_stack((sides, np.ones(len(leave))))  # The last total, the steps, tells how slow a chain is.
-        result = _solve_small(moves, sides, sizes)
+        leaky = (sizes > _TINY) & (sizes <= _MEDIUM) & (np.minimum.reduceat(sides[:, 0], bounds[:-1]) >= _LEAK)
+        result = _solve_small(moves, sides, sizes, (sizes <= _SMALL) & ~leaky)
+        if leaky.any():
+            # An ordering chosen for the whole matrix would let one chain's rounding depend on the others.
+            own = np.repeat(leaky, sizes)
+            result[own] = _solve_by_lu(moves if leaky.all() else moves[own][:, own], sides[own], "NATURAL", 1)
         for chain in np.flatnonzero(~np.logical_and.reduceat(result[:, -1] < _FLOAT_STEPS, bounds[:-1])):
             nodes = slice(bounds[chain], bounds[chain + 1])
             result[nodes] = _solve_one(moves if len(sizes) == 1 else moves[nodes, nodes], sides[nodes], work)
     return result[:, 1:-1]
 
 
-def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = DECIMAL_WORK) -> Floats:
+def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = decimals.WORK) -> Floats:
     """The chance of ever winning, where `win` [N] is what the rows of `moves` lack of 1. The graph gives 0 and 1."""
     hopeful = reaching(moves, win > 0)
     risky = reaching(moves, ~hopeful)
@@ -57,15 +62,15 @@ def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = DE
     return result
 
 
-def _solve_small(moves: csr_array, sides: Floats, sizes: Ints) -> Floats:
-    """Eliminate the small chains in stacks of equal padded size. The others get nan."""
+def _solve_small(moves: csr_array, sides: Floats, sizes: Ints, wanted: Mask) -> Floats:
+    """Eliminate the `wanted` chains in stacks of equal padded size. The others get nan."""
     result = np.full(sides.shape, np.nan)
-    if sizes.min() > _SMALL:
+    if not wanted.any():
         return result
     chain = np.repeat(np.arange(len(sizes)), sizes)
     local = np.arange(len(chain)) - offsets(sizes)[chain]
-    padded = -(-sizes // 8) * 8
-    for size in np.unique(padded[sizes <= _SMALL]):
+    padded = wanted * (-(-sizes // 8) * 8)
+    for size in np.unique(padded[wanted]):
         members = np.flatnonzero(padded == size)
         nodes = np.flatnonzero(padded[chain] == size)
         bounds, count = offsets(sizes[members]), _STACK // size**2
@@ -85,8 +90,8 @@ def _solve_small(moves: csr_array, sides: Floats, sizes: Ints) -> Floats:
 def _solve_one(moves: csr_array, sides: Floats, work: float) -> Floats:
     """Try LU, then elimination without subtraction, then the same in decimals."""
     if len(sides) > _SMALL:
-        result = _solve_by_lu(moves, sides)
-        if result is None:
+        result = _solve_by_lu(moves, sides, "COLAMD")
+        if np.isnan(result).any():
             result = eliminate_sparse(moves, sides)
         if np.all(result[:, -1] < _FLOAT_STEPS):
             return result
@@ -99,20 +104,20 @@ def _solve_one(moves: csr_array, sides: Floats, work: float) -> Floats:
         return np.full(sides.shape, np.nan)
 
 
-def _solve_by_lu(moves: csr_array, sides: Floats) -> Floats | None:
-    """Sparse LU with refinement, or None if the chain is too slow for it."""
+def _solve_by_lu(moves: csr_array, sides: Floats, ordering: str, refinements: int | None = None) -> Floats:
+    """Sparse LU, refined as often as the chain's slowness calls for unless told. Gives nan if it is too slow."""
     system = (eye_array(len(sides), format="csr") - moves).tocsc()
     try:
         # Pivots on the diagonal keep the signs of the factors, so that tiny totals keep their relative accuracy.
-        factors = splu(system, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
+        factors = splu(system, ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
     except RuntimeError:  # A pivot cancelled to 0.
-        return None
+        return np.full(sides.shape, np.nan)
     result = factors.solve(sides)
     steps = result[:, -1]
     if not np.all((steps > 0.5) & (steps < _LU_STEPS)):
-        return None
+        return np.full(sides.shape, np.nan)
     rows = entry_rows(moves)
-    for _ in range(int(np.log10(steps.max()) + 3) // 4):
+    for _ in range(refinements or int(np.log10(steps.max()) + 3) // 4):
         # Written with differences, the residual does not depend on rows summing to exactly 1.
         for column in range(1, sides.shape[1] - 1):
             x = result[:, column].copy()

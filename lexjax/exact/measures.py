@@ -4,6 +4,7 @@ import numpy as np
 
 from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.graph import Choices, Floats, Ints, closed_classes, keep_entries, reached, reaching
+from lexjax.exact.iteration import TIE
 from lexjax.exact.linear import totals, win_probability
 from lexjax.exact.product import build_product
 from lexjax.spec.automaton import Automaton
@@ -33,7 +34,7 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
         scores = choices.moves @ np.nan_to_num(values)
         better = product.jump & (scores > values[choices.owner] + _WORTH_A_JUMP)
         # A jump may also look better than going on only because later nodes have not jumped yet.
-        better |= ~product.jump & product.jump[chosen][choices.owner] & (scores > values[choices.owner] * (1 + 1e-14))
+        better |= ~product.jump & product.jump[chosen][choices.owner] & (scores > values[choices.owner] * (1 + TIE))
         if not better.any():
             return _from_start(values, product.start, member)
         best = choices.pick(np.where(better, scores, -1))

@@ -1,16 +1,29 @@
-"""The optimum of an objective, with the choices that tie for it and a check of its accuracy."""
+"""The optimum of an objective, with the choices that tie for it and a check of its accuracy.
+
+That no choice is visibly better does not make a policy the best: a gain of 1e-30 is worth 1 if it can be had 1e30
+times. So what the differences too small to see can add up to is bounded, and if that is too much, they are looked at
+in higher precision.
+
+Axes: N nodes, R choices.
+"""
 
 from dataclasses import dataclass
 
-from lexjax.exact.graph import Floats, Ints, Mask
-from lexjax.exact.iteration import Objective, iterate
+import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-TIE = 1e-12
+from lexjax.exact.decimals import WORK, OverBudget
+from lexjax.exact.graph import Choices, Floats, Ints, Mask, avoid, entry_rows, keep_entries, rename_columns
+from lexjax.exact.iteration import SWITCH, TIE, Objective, Policy, iterate, make_objective
+from lexjax.exact.precise import settle
+from lexjax.exact.values import ACCURACY
+
+_NOISE = 1e-14  # the rounding error of an advantage, as a share of the stake
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Axes as in `Objective`."""
+    """The best policy that was found."""
 
     chosen: Ints  # [N]
     totals: Floats  # [N, 2]
@@ -18,7 +31,58 @@ class Optimum:
     accurate: bool
 
 
-def optimise(objective: Objective) -> Optimum:
-    """Solve an objective that every policy leaves."""
+def optimise(objective: Objective, max_steps: float = np.inf) -> Optimum:
+    """Solve an objective that every policy leaves, within `max_steps` on average if such a bound is known."""
     policy = iterate(objective)
-    return Optimum(policy.chosen, policy.totals, policy.advantage >= -TIE * policy.stake, True)
+    is_chosen = np.zeros(len(objective.leave), bool)
+    is_chosen[policy.chosen] = True
+    tied = policy.advantage >= -TIE * policy.stake
+    if policy.stable and (
+        max_steps * SWITCH < ACCURACY
+        or np.array_equal(tied, is_chosen)
+        or _ties_are_harmless(objective, policy, tied, is_chosen)
+        or (objective.complementary and _plateaus_are_level(objective, policy, tied))
+    ):
+        return Optimum(policy.chosen, policy.totals, tied, True)
+    try:
+        return Optimum(*settle(objective, policy.chosen, WORK), True)
+    except OverBudget:
+        # With no ties kept, the totals are at least those of the controller that is handed out.
+        return Optimum(policy.chosen, policy.totals, is_chosen, False)
+
+
+def _ties_are_harmless(objective: Objective, policy: Policy, tied: Mask, is_chosen: Mask) -> bool:
+    """Whether no policy is much better than this one, and no policy of tied choices much worse."""
+    doubt = np.where(tied, np.abs(policy.advantage), policy.advantage) + _NOISE * policy.stake
+    scale = 1 if objective.complementary else policy.totals.sum(axis=1)
+    return _stays_small(objective.choices, objective.leave, np.where(is_chosen, 0, doubt), scale)
+
+
+def _plateaus_are_level(objective: Objective, policy: Policy, tied: Mask) -> bool:
+    """The same question, with neighbours of equal value taken as one node: however long a run stays there is free."""
+    choices, (win, lose) = objective.choices, policy.totals.T
+    source, target = choices.sources, choices.moves.indices
+    flat = np.abs(win[target] - win[source]) + np.abs(lose[target] - lose[source]) <= TIE
+    size, plateau = connected_components(keep_entries(choices.edges(), flat), directed=False)
+    height = np.zeros(size)
+    height[plateau] = win
+    if np.abs(height[plateau] - win).max() > ACCURACY / 10:
+        return False
+
+    leaving = objective.leave > 0
+    leaving[entry_rows(choices.moves)[plateau[source] != plateau[target]]] = True
+    rows = np.flatnonzero(leaving)
+    rows = rows[np.argsort(plateau[choices.owner[rows]], kind="stable")]
+    merged = Choices(rename_columns(choices.moves[rows], plateau, size), plateau[choices.owner[rows]])
+    if avoid(merged, np.zeros(size, bool), objective.leave[rows] == 0)[0].any():
+        return False
+    exits = make_objective(merged, objective.leave[rows], objective.gains[rows])
+    advantage = exits.gains[:, 0] + exits.choices.moves @ height - height[merged.owner]
+    return _stays_small(exits.choices, exits.leave, np.where(tied[rows], np.abs(advantage), advantage) + _NOISE, 1)
+
+
+def _stays_small(choices: Choices, leave: Floats, doubt: Floats, scale: Floats | float) -> bool:
+    """Whether no policy's expected sum of `doubt` [R] comes near the stated accuracy, as a share of `scale` [N]."""
+    ceiling = ACCURACY / 4 * scale + 1e-280
+    policy = iterate(Objective(choices, leave, np.maximum(np.column_stack((doubt, -doubt)), 0), False), ceiling=ceiling)
+    return policy.stable and bool(np.all(policy.totals[:, 0] - policy.totals[:, 1] <= ceiling))

@@ -75,15 +75,6 @@ def best_values(problem: Problem) -> Values:
     return _start_values(_solve_levels(problem))
 
 
-def value_tables(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    """The best safety, task probability and reward [S, M] from each state and memory; nan where it is unreachable."""
-    _check_table(problem)
-    levels = _solve_levels(problem)
-    tables = np.full((3, problem.mdp.num_states, len(problem.automata.next)), np.nan)
-    tables[:, levels.product.state, levels.product.memory] = levels.safety.values, levels.task.values, levels.reward
-    return tables[0], tables[1], tables[2]
-
-
 def problem_product(problem: Problem) -> EnvironmentProduct:
     """The reachable product of a problem's environment and automata."""
     check_single(problem)
@@ -102,9 +93,9 @@ def _solve_levels(problem: Problem) -> _Levels:
     checks = {"safety": safety.accurate, "ltl": task.accurate, "reward": reward_accurate}
     if doubtful := [name for name, accurate in checks.items() if not accurate]:
         warnings.warn(
-            f"The best `{doubtful[0]}` could not be confirmed to within {ACCURACY:g}, nor can the levels below it be "
-            "trusted: choices that differ by less than rounding can be repeated for very long, and the problem is too "
-            "large to settle them in higher precision.",
+            f"The best `{doubtful[0]}` could not be confirmed to within {ACCURACY:g}: choices that differ by less than "
+            "rounding can be repeated for very long, and the problem is too large to settle them in higher precision. "
+            "The values can be had, but from this level on there may be better ones.",
             AccuracyWarning,
             stacklevel=3,
         )
