@@ -36,7 +36,7 @@ def make_alphabet(mentioned: Iterable[str], label_sets: Iterable[frozenset[str]]
     if label_sets is None:
         if len(labels) > MAX_FREE_LABELS:
             raise InputError(
-                f"There are {len(labels)} labels, and the limit is {MAX_FREE_LABELS} when any of them may hold together. "
+                f"There are {len(labels)} labels, and the limit is {MAX_FREE_LABELS} when any may hold together. "
                 "Compiling against an environment's table (lexjax.make_problem, or `label_sets`) lifts the limit."
             )
         letters = [frozenset[str]()]

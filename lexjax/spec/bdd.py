@@ -55,7 +55,7 @@ class Diagrams:
         return memo[f]
 
     def primes(self, f: Term, unit: Term, most: int) -> list[tuple[int, ...]] | None:
-        """The minimal clauses of `f` if `unit` is TRUE and its minimal cubes if FALSE, or None if there are too many."""
+        """The minimal clauses of `f` if `unit` is TRUE and its minimal cubes if FALSE. None if there are too many."""
         if f <= TRUE:
             return [] if f == unit else [()]
         if (f, unit, most) not in self._primes:

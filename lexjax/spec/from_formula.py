@@ -71,7 +71,7 @@ class _Builder:
                     yield target, owed == TRUE, mask
 
     def _take_turns(self, state: _State, conjuncts: tuple[int, ...]) -> Iterator[tuple[int, Term, Mask]]:
-        """Whose turn it is after each letter and what it owes; TRUE if the round is over. A letter may end many turns."""
+        """Whose turn it is after each letter and what it owes, or TRUE if the round is over. It may skip turns."""
         letters = self.terms.everything
         for turn in range(state.turn, len(conjuncts)):
             step = self.terms.step(state.owed if turn == state.turn else self._promises(state.term, conjuncts[turn]))
@@ -98,20 +98,24 @@ class _Builder:
         return terms.substitute(f, promise, self._owed.setdefault(among, {}))
 
     def _split(self, f: Term) -> tuple[int, ...]:
-        """The promising atoms that can come from each conjunct of `f`. A set inside another needs no turn of its own."""
+        """The promising atoms of each conjunct of `f`. A set inside another needs no turn of its own."""
         terms = self.terms
         if not terms.traits(f).promises:
             return ()
         clauses = terms.primes(f, TRUE, 256)
         parts = [f] if clauses is None else [terms.join(map(terms.node, clause), FALSE) for clause in clauses]
-        promising = 0
-        for variable in _bits(terms.traits(f).closure):
-            kind = terms.atoms[variable].kind
-            if kind is Kind.RECUR or (kind is Kind.UNTIL and not terms.traits(terms.node(variable)).invariants):
-                promising |= 1 << variable
-        sets = {terms.traits(part).closure & promising for part in parts} - {0}
-        terms.budget.spend(len(sets) ** 2 // 4 + terms.traits(f).closure.bit_count())
+        sets = {self._promising(part) for part in parts} - {0}
+        terms.budget.spend(len(sets) ** 2 // 4)
         return tuple(sorted(a for a in sets if not any(a != b and a & b == a for b in sets)))
+
+    def _promising(self, f: Term) -> int:
+        """The G F atoms of `f`, its F and U atoms, and all that those turn into."""
+        terms, atoms = self.terms, 0
+        terms.budget.spend(terms.traits(f).closure.bit_count())
+        for variable in _bits(terms.traits(f).closure):
+            if terms.atoms[variable].kind in (Kind.RECUR, Kind.UNTIL):
+                atoms |= terms.traits(terms.node(variable)).closure
+        return atoms
 
     def _may_recur(self, f: Term) -> bool:
         """False if the automaton surely leaves `f` for good, so that a guess can wait."""

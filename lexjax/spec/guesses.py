@@ -2,7 +2,7 @@
 
 An ε-move guesses which of the G subformulas inside an F or U hold from now on, and takes the others never to hold
 again. What is left is a recurrence formula, which a deterministic automaton can check. Any guess implies the term,
-so a wrong one accepts no wrong word. Far enough into any word one guess is right, and then it is equivalent to the term.
+so a wrong one accepts no wrong word. Far enough into any word one guess is right, and is then as true as the term.
 """
 
 from collections.abc import Callable
