@@ -1,0 +1,36 @@
+"""Storm's best probability of one formula on an MDP."""
+
+import numpy as np
+import stormpy
+from stormpy.developer import storage
+
+
+def to_storm(mdp):
+    """The MDP as Storm's sparse model. It must have one start state."""
+    builder = storage.SparseMatrixBuilder(force_dimensions=False, has_custom_row_grouping=True)
+    row, available = 0, mdp.available
+    for state in range(mdp.num_states):
+        builder.new_row_group(row)
+        for action in np.flatnonzero(available[state]):
+            chances = {}
+            for target, chance in zip(mdp.successors[state, action], mdp.probabilities[state, action], strict=True):
+                if chance > 0:
+                    chances[int(target)] = chances.get(int(target), 0) + float(chance)
+            for target in sorted(chances):
+                builder.add_next_value(row, target, chances[target])
+            row += 1
+    labeling = storage.StateLabeling(mdp.num_states)
+    for name, holds in zip(("init", *mdp.names.labels), (mdp.start == 1, *mdp.labels.T), strict=True):
+        labeling.add_label(name)
+        labeling.set_states(name, storage.BitVector(mdp.num_states, np.flatnonzero(holds).tolist()))
+    matrix = builder.build(overridden_column_count=mdp.num_states)
+    return storage.SparseMdp(storage.SparseModelComponents(transition_matrix=matrix, state_labeling=labeling))
+
+
+def best_probability(model, formula, precision=1e-6):
+    """`Pmax` of a formula in Storm's syntax. The sound method and this precision are stormpy's defaults."""
+    environment = stormpy.environments.sound()
+    environment.solver().min_max().precision = stormpy.Rational(precision)
+    (query,) = stormpy.parse_properties(f"Pmax=? [ {formula} ]")
+    result = stormpy.model_checking(model, query, only_initial_states=True, environment=environment)
+    return result.get_value(model.initial_states[0])
