@@ -69,7 +69,7 @@ def describe_memories(controller: Controller) -> list[str]:
 def count_moves(
     rollouts: Rollout, num_states: int, num_memories: int
 ) -> Callable[[int], tuple[NDArray[np.int64], NDArray[np.float64]]]:
-    """For each memory, the [N, 2] moves between two states begun in it, and the [N] share of rollouts that made each."""
+    """For a memory, the [N, 2] moves from state to state begun in it, and the [N] share of rollouts that made each."""
     if not isinstance(rollouts, Rollout):
         raise InputError(f"`rollouts` is a {type(rollouts).__name__}. Give what lexjax.rollout gives, or a vmap of it.")
     states, memories = (
