@@ -34,6 +34,7 @@ _PUBLIC = {
     "make_controller": "learn.extract",
     "make_problem": "problem",
     "plot_policy": "plot.grid",
+    "plot_study": "plot.study",
     "product_step": "product",
     "rollout": "rollouts",
     "save_controller": "export.files",
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from lexjax.learn.loop import Run as Run
     from lexjax.learn.loop import train as train
     from lexjax.plot.grid import plot_policy as plot_policy
+    from lexjax.plot.study import plot_study as plot_study
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.problem_file import load_problem as load_problem

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 
 import jax
 
@@ -12,31 +13,48 @@ _SLURM = ("SLURM_JOB_ID", "SLURM_STEP_NODELIST", "SLURM_NTASKS", "SLURM_PROCID",
 
 def join_cluster(coordinator: str | None, hosts: int | None, host: int | None) -> bool:
     """Wait for the other hosts, if there are any, and say whether there are. JAX must not have started yet."""
-    if hosts == 1 and not host:
-        return False
-    if coordinator and not ((match := re.fullmatch(r"\S+:(\d{1,5})", coordinator)) and 0 < int(match[1]) < 2**16):
-        raise InputError(
-            f"--coordinator is {coordinator!r}. Give the name of host 0 and a free port, as in node1:7000."
-        )
     by_slurm = hosts is None and host is None and _tasks_of_srun() > 1
+    if (hosts == 1 and not host) or (not by_slurm and (coordinator, hosts, host) == (None, None, None)):
+        return False
     if not by_slurm:
-        if coordinator is None and hosts is None and host is None:
-            return False
-        if not coordinator or hosts is None or host is None:
-            raise InputError(
-                "To run on several hosts, give each all of --coordinator, --hosts and --host, or use srun."
-            )
+        if coordinator is None or hosts is None or host is None:
+            raise InputError("To run on several hosts, give each --coordinator, --hosts and --host, or use srun.")
         if not 0 <= host < hosts:
-            raise InputError(
-                f"--host is {host} and --hosts is {hosts}. Number the hosts from 0 to one less than --hosts."
-            )
+            raise InputError(f"--host is {host} and --hosts is {hosts}. Number the hosts from 0 to one below --hosts.")
+    listen = None
+    if coordinator is not None:
+        name, port = _address(coordinator)
+        if re.fullmatch(r"localhost|127\.[\d.]+", name):
+            listen = coordinator  # Left to itself, JAX would listen on every interface.
+        if host == 0:
+            _check_free(name if listen else "", port)
     # Hosts share no arrays, and SIGTERM must reach the study, which saves on it.
     jax.config.update("jax_cpu_collectives_implementation", None)
     jax.config.update("jax_enable_preemption_service", False)
-    jax.distributed.initialize(coordinator, hosts, host, cluster_detection_method="slurm" if by_slurm else "deactivate")
+    detection = "slurm" if by_slurm else "deactivate"  # Naming one keeps JAX from probing for others.
+    jax.distributed.initialize(
+        coordinator, hosts, host, cluster_detection_method=detection, coordinator_bind_address=listen
+    )
     return True
 
 
 def _tasks_of_srun() -> int:
-    tasks = os.environ.get("SLURM_NTASKS", "")
+    """The tasks of this step. The shell that salloc opens is a step of one task, in a job that may have more."""
+    tasks = os.environ.get("SLURM_STEP_NUM_TASKS", os.environ.get("SLURM_NTASKS", ""))
     return int(tasks) if all(name in os.environ for name in _SLURM) and tasks.isdecimal() else 1
+
+
+def _address(coordinator: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(\S+):(\d{1,5})", coordinator)
+    if not match or not 0 < int(match[2]) < 2**16:
+        raise InputError(f"--coordinator is {coordinator!r}. Give the name of host 0 and a port, as in node1:7000.")
+    return match[1], int(match[2])
+
+
+def _check_free(name: str, port: int) -> None:
+    """JAX would crash on a port that it cannot have."""
+    try:
+        socket.create_server((name, port)).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"Host 0 cannot listen on port {port}: {cause}. Give --coordinator another port.") from None

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from lexjax import __version__
-from lexjax.cli import compile, evaluate, examples, solve, train
+from lexjax.cli import compile, evaluate, examples, plot, solve, train
 from lexjax.cli.terminal import note, prepare_streams, say
 from lexjax.errors import InputError
 
@@ -17,7 +17,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (train.train, train.sweep, solve.solve, compile.compile, evaluate.evaluate, examples.examples):
+for command in (
+    train.train,
+    train.sweep,
+    solve.solve,
+    compile.compile,
+    evaluate.evaluate,
+    plot.plot,
+    examples.examples,
+):
     app.command()(command)
 
 

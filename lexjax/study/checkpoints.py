@@ -58,7 +58,7 @@ def read_checkpoint(path: Path, runs: NDArray[np.int64], layout: Any) -> Checkpo
     with reporting_damage(path):
         meta, arrays = read_archive(path, _KIND)
         rows = np.searchsorted(arrays["runs"], runs)
-        state = jax.tree.structure(layout).unflatten([arrays.pop(name)[rows] for name in _named(layout)])
+        state = jax.tree.unflatten(jax.tree.structure(layout), [arrays.pop(name)[rows] for name in _named(layout)])
         return Checkpoint(runs, int(meta["episodes"]), arrays["values"][rows], state)
 
 

@@ -52,7 +52,7 @@ def my_chunks(
 
 
 def _backlog(groups: list[Group], folder: Folder | None, finished: list[Part]) -> list[tuple[int, str, int, list[int]]]:
-    """The unfinished runs by group and by their latest checkpoint, with its episodes. Those that have one come first."""
+    """The unfinished runs by group and by latest checkpoint, with its episodes. Those that have one come first."""
     group_of = np.empty(groups[0].plan.num_runs, np.intp)
     for index, group in enumerate(groups):
         group_of[group.runs] = index

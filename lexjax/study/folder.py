@@ -78,7 +78,7 @@ class Folder:
         return sorted((self.path / kind).glob("[0-9]*.npz"))  # Not the hidden twins that macOS leaves in copies.
 
     def _file(self, kind: str, runs: NDArray[np.int64]) -> Path:
-        _make_folder(self.path / kind)
+        make_folder(self.path / kind)
         return self.path.absolute() / kind / f"{runs[0]:08d}-{fingerprint(runs).hex()[:12]}.npz"
 
 
@@ -92,7 +92,7 @@ def claim(path: Path, plan: Plan) -> Iterator[Folder]:
     """Take a folder for this plan, to begin it or to go on with it."""
     meta, arrays = _pack_plan(plan)
     _check_free(path, meta)  # Before the lock file is made, so that a folder that is refused stays as it was.
-    _make_folder(path)
+    make_folder(path)
     with locked(path / LOCK, alone=True):
         _check_free(path, meta)
         if not (path / MANIFEST).exists():
@@ -146,7 +146,8 @@ def _check_free(path: Path, meta: Meta) -> None:
             )
 
 
-def _make_folder(path: Path) -> None:
+def make_folder(path: Path) -> None:
+    """Make a folder and those above it, unless they are there."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -31,7 +31,8 @@ class Hosts:
     """This host's line to the others. With no client, it is the only one."""
 
     def __init__(self, signals: list[int], client: Any = None) -> None:
-        self.index, self.count = (jax.process_index(), jax.process_count()) if client else (0, 1)
+        self.index: int = jax.process_index() if client else 0
+        self.count: int = jax.process_count() if client else 1
         self._signals, self._client = signals, client
         self._prefix = f"lexjax/{next(_sweeps)}" if client else ""
         self._rounds = itertools.count()

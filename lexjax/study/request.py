@@ -22,7 +22,7 @@ Problems = OneProblem | Iterable[OneProblem] | Mapping[str, OneProblem]
 
 
 def named_problems(problems: Problems) -> dict[str, Problem]:
-    """Load problems and name them: a file by its stem, or by its path if two stems are equal; a `Problem` by its place."""
+    """Load and name problems: a file by its stem, or by its path if two stems are equal; a `Problem` by its place."""
     if isinstance(problems, Mapping):
         names, members = [str(name) for name in problems], list(problems.values())
     else:

@@ -12,17 +12,22 @@ TIE = 0.001  # Mean probabilities this near the best count as equal. Otherwise r
 
 def summarise(table: pd.DataFrame, keys: list[str], shown: list[str], confidence: float) -> pd.DataFrame:
     """A row for each value of `keys`, best first, with the columns `shown` carried over."""
-    groups = table.groupby(keys, sort=True)
-    rows = groups[shown].first() if shown else pd.DataFrame(index=groups.size().index)
-    rows["runs"], rows["solved"] = groups.size(), groups["solved"].mean()
+    rows = table.groupby(keys)[shown].first().join(intervals(table, keys, confidence))
+    shortfalls = shortfall(table).groupby([table[key] for key in keys]).mean()
+    rows = rows.iloc[lexicographic_order(shortfalls.to_numpy())].reset_index()
+    rows.insert(0, "rank", np.arange(1, len(rows) + 1))
+    return rows
+
+
+def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.DataFrame:
+    """For each value of `keys`: the runs, the share solved and each level's mean, with `_low` and `_high` ends."""
+    groups = table.groupby(keys)
+    rows = pd.DataFrame({"runs": groups.size(), "solved": groups["solved"].mean()})
     rows["solved_low"], rows["solved_high"] = wilson(rows["solved"].to_numpy(), rows["runs"].to_numpy(), confidence)
     for level in LEVELS:
         rows[level] = groups[level].mean()
         ends = mean_interval(rows[level], groups[level].std(), rows["runs"], confidence)
         rows[f"{level}_low"], rows[f"{level}_high"] = (end if level == "reward" else end.clip(0, 1) for end in ends)
-    shortfalls = shortfall(table).groupby([table[key] for key in keys], sort=True).mean()
-    rows = rows.iloc[lexicographic_order(shortfalls.to_numpy())].reset_index()
-    rows.insert(0, "rank", np.arange(1, len(rows) + 1))
     return rows
 
 

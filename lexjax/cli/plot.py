@@ -1,0 +1,76 @@
+"""`lexjax plot`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from lexjax.cli import options
+from lexjax.cli.terminal import say, say_json
+from lexjax.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def plot(
+    source: Annotated[
+        str, Argument(metavar="DIR|PROBLEM", help="A saved study; or a grid problem, to draw its best controller.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to put the pictures. By default with the study, or else here.")
+    ] = None,
+    x: Annotated[str | None, Option(metavar="NAME", help="The setting across the heat map, or `problem`.")] = None,
+    y: Annotated[str | None, Option(metavar="NAME", help="The setting up the heat map, or `problem`.")] = None,
+    run: options.RunNumber = None,
+    value: Annotated[str, Option(metavar="LEVEL", help="What shades the grid: safety, ltl or reward.")] = "reward",
+    suffix: Annotated[str, Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
+    as_json: options.Json = False,
+) -> None:
+    """Draw learning curves, a heat map of success, and the controller on its grid."""
+    from lexjax.exact.verdict import LEVELS
+    from lexjax.store.atomic import replacing
+    from lexjax.study.folder import make_folder
+
+    for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, LEVELS)):
+        if given not in known:
+            raise InputError(f"{flag} is {given!r}. {suggest(given, known)}")
+    folder = Path(source).expanduser()
+    if folder.is_dir():
+        figures = _of_study(folder, x, y, run, value)
+    else:
+        figures, folder = _of_problem(source, value), Path()
+        if (x, y, run) != (None, None, None):
+            raise InputError(
+                f"--x, --y and --run choose from a saved study, and {source} is a problem. Leave them out."
+            )
+    folder = out.expanduser() if out else folder
+    make_folder(folder)
+    paths = {name: str(folder / f"{name}.{suffix}") for name in figures}
+    for name, figure in figures.items():
+        with replacing(paths[name]) as file:
+            figure.savefig(file, format=suffix)
+    say_json(paths) if as_json else say("\n".join(f"Wrote {path}" for path in paths.values()))
+
+
+def _of_study(folder: Path, x: str | None, y: str | None, run: int | None, value: str) -> dict[str, "Figure"]:
+    from lexjax.plot.grid import plot_policy
+    from lexjax.plot.study import plot_study
+    from lexjax.study.study import load_study
+
+    study = load_study(folder)
+    problem, figures = study.problem(run), plot_study(study, x, y)
+    if problem.mdp.names.layout or run is not None:
+        figures["policy"] = plot_policy(problem, study.controller(run), value=value)
+    return figures
+
+
+def _of_problem(source: str, value: str) -> dict[str, "Figure"]:
+    from lexjax.exact.solve import solve
+    from lexjax.plot.grid import plot_policy
+    from lexjax.problem_file import load_problem
+
+    problem = load_problem(source)
+    return {"policy": plot_policy(problem, solve(problem).controller, value=value)}

@@ -1,0 +1,32 @@
+"""The pictures of a study."""
+
+from matplotlib.figure import Figure
+
+from lexjax.errors import InputError, suggest
+from lexjax.plot.study_curves import draw_curves
+from lexjax.plot.study_success import draw_success
+from lexjax.study.study import Study
+
+
+def plot_study(study: Study, x: str | None = None, y: str | None = None) -> dict[str, Figure]:
+    """Draw a study's learning curves, as `"curves"`, and if it varies anything a heat map, as `"success"`.
+
+    Args:
+        study: from `sweep` or `load_study`.
+        x: what runs across the heat map: a varied setting, or `"problem"`. By default, the first that was varied.
+        y: what runs up it. By default, the next. The runs in a cell are pooled over all else.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"The study is a {type(study).__name__}. Give what lexjax.sweep or lexjax.load_study returns.")
+    names = [*study.varied, "problem"]
+    for given in (x, y):
+        if given is not None and given not in names:
+            raise InputError(f"The study does not vary {given!r}. {suggest(str(given), names)}")
+    if x is not None and x == y:
+        raise InputError(f"Both axes of the heat map are {x!r}. Choose two different settings.")
+    spare = (name for name in names if name not in (x, y) and study.table[name].nunique() > 1)
+    x, y = (next(spare, None) if given is None else given for given in (x, y))
+    figures = {"curves": draw_curves(study)}
+    if axes := [name for name in (x, y) if name]:
+        figures["success"] = draw_success(study.table, *axes)
+    return figures
