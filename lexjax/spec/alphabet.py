@@ -1,12 +1,14 @@
 """The letters that an automaton reads. A set of letters is a Python integer with one bit for each: a `Mask`."""
 
+import reprlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lexjax.errors import InputError
-from lexjax.spec.limits import MAX_FREE_LABELS
+from lexjax.spec.limits import MAX_FREE_LABELS, MAX_LABELS
+from lexjax.text import normal
 
 Mask = int
 
@@ -30,6 +32,15 @@ def to_mask(columns: Sequence[bool] | NDArray[np.bool_]) -> Mask:
     return int.from_bytes(np.packbits(columns, bitorder="little").tobytes(), "little")
 
 
+def as_names(value: Iterable[str], what: str) -> tuple[str, ...]:
+    """Refuse anything but a collection of names. One name alone would be read letter by letter."""
+    if not isinstance(value, str) and isinstance(value, Iterable):
+        names = tuple(value)
+        if all(isinstance(name, str) for name in names):
+            return names
+    raise InputError(f"{what} is {reprlib.repr(value)}. Give a collection of names, such as {{'a', 'b'}}.")
+
+
 def make_alphabet(mentioned: Iterable[str], label_sets: Iterable[frozenset[str]] | None) -> Alphabet:
     """What `label_sets` show of the mentioned labels, or all their subsets. Letters are in binary counting order."""
     labels = sorted(set(mentioned))
@@ -43,12 +54,11 @@ def make_alphabet(mentioned: Iterable[str], label_sets: Iterable[frozenset[str]]
         for name in labels:
             letters += [letter | {name} for letter in letters]
         return Alphabet(labels, letters)
+    if len(labels) > MAX_LABELS:
+        raise InputError(f"There are {len(labels):,} labels, and the limit is {MAX_LABELS:,}. Merge some.")
     weights = {name: 1 << bit for bit, name in enumerate(labels)}
-    kept, shown = frozenset(labels), set()
-    for label_set in label_sets:
-        if isinstance(label_set, str):
-            raise InputError(f"`label_sets` holds the text {label_set!r}. Give sets of names, as in {{{label_set!r}}}.")
-        shown.add(kept.intersection(label_set))
+    own = {normal(name): name for name in labels}
+    shown = {frozenset(own[name] for name in map(normal, label_set) if name in own) for label_set in label_sets}
     if not shown:
         raise InputError("`label_sets` is empty. Give at least one set of labels, or None for all of them.")
     return Alphabet(labels, sorted(shown, key=lambda letter: sum(weights[name] for name in letter)))

@@ -36,6 +36,9 @@ class Diagrams:
     def either(self, f: Term, g: Term) -> Term:
         return self._join(f, g, FALSE)
 
+    def implies(self, f: Term, g: Term) -> bool:
+        return self.both(f, g) == f
+
     def join(self, terms: Iterable[Term], unit: Term) -> Term:
         """The conjunction of the terms if `unit` is TRUE, and their disjunction if it is FALSE."""
         result = unit
@@ -53,6 +56,19 @@ class Diagrams:
             low, high = self.substitute(self.low[f], value, memo), self.substitute(self.high[f], value, memo)
             memo[f] = self.either(low, self.both(value(self.variable[f]), high))
         return memo[f]
+
+    def fix(self, variable: int, value: Term, f: Term) -> Term:
+        """Put `value` for one variable."""
+        return self.substitute(f, lambda other: value if other == variable else self.node(other))
+
+    def support(self, f: Term) -> list[int]:
+        """The variables that `f` depends on, from the root down."""
+        nodes, seen = [f], {FALSE, TRUE}
+        for node in nodes:  # The list grows as it is read.
+            nodes += {self.low[node], self.high[node]} - seen
+            seen |= {self.low[node], self.high[node]}
+        self.budget.spend(len(nodes))
+        return sorted({self.variable[node] for node in nodes} - {-1}, reverse=True)
 
     def primes(self, f: Term, unit: Term, most: int) -> list[tuple[int, ...]] | None:
         """The minimal clauses of `f` if `unit` is TRUE and its minimal cubes if FALSE. None if there are too many."""

@@ -14,6 +14,7 @@ from lexjax.spec.graph import Graph, explore
 from lexjax.spec.guesses import Guesser
 from lexjax.spec.limits import Budget
 from lexjax.spec.normal_form import to_term
+from lexjax.spec.reduce import reduce
 from lexjax.spec.terms import Kind, Terms
 
 
@@ -27,10 +28,11 @@ class _State(NamedTuple):
 
 
 def from_formula(formula: Formula, alphabet: Alphabet) -> Graph:
-    """An automaton for `formula` that is good for MDPs, not yet reduced."""
+    """An automaton for `formula` that is good for MDPs, reduced."""
     terms = Terms(alphabet.everything, Budget(len(alphabet.letters)))
     builder = _Builder(terms)
-    return explore(builder.enter(to_term(formula, terms, alphabet)), builder.edges, builder.jumps)[0]
+    graph = explore(builder.enter(to_term(formula, terms, alphabet)), builder.edges, builder.jumps)[0]
+    return reduce(graph, len(alphabet.letters))
 
 
 class _Builder:
@@ -60,11 +62,13 @@ class _Builder:
                 continue
             # Atoms that are gone never return, so the check can start afresh only finitely often.
             if state.conjuncts is None or terms.traits(f).closure != closure:
+                terms.budget.keep_letters(1)
                 yield self.enter(f), False, f_mask
                 continue
             terms.budget.spend_on_letters(len(outcomes))
             for turn, owed, owed_mask in outcomes:
                 if mask := f_mask & owed_mask:
+                    terms.budget.keep_letters(1)
                     target = (
                         self._new_round(f, state.conjuncts) if owed == TRUE else _State(f, state.conjuncts, turn, owed)
                     )

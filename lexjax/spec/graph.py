@@ -61,7 +61,7 @@ def explore(
         row: Row = {}
         for target, accepting, mask in edges(key):
             edge = number(target), accepting
-            row[edge] = row.get(edge, 0) | mask
+            row[edge] = row[edge] | mask if edge in row else mask  # An integer that is shared takes no memory.
         graph.rows.append(row)
         graph.jumps.append(list(dict.fromkeys(map(number, jumps(key)))))
     return graph, keys
@@ -77,6 +77,13 @@ def redirect(graph: Graph, to: Callable[[int], int | None]) -> Graph:
         lambda q: [(new, mark, mask) for (t, mark), mask in graph.rows[q].items() if (new := targets[t]) is not None],
         lambda q: [new for t in graph.jumps[q] if (new := targets[t]) is not None],
     )[0]
+
+
+def side_by_side(first: Graph, second: Graph) -> Graph:
+    """Both in one graph, with the states of `second` numbered after those of `first`."""
+    size = len(first.rows)
+    rows = [{(size + target, mark): mask for (target, mark), mask in row.items()} for row in second.rows]
+    return Graph(first.rows + rows, first.jumps + [[size + target for target in jumps] for jumps in second.jumps])
 
 
 def trim(graph: Graph) -> Graph:

@@ -6,13 +6,13 @@ so a wrong one accepts no wrong word. Far enough into any word one guess is righ
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from lexjax.spec.bdd import FALSE, TRUE, Term
-from lexjax.spec.limits import TooLarge
+from lexjax.spec.limits import MAX_JUMPS, TooLarge
 from lexjax.spec.terms import Kind, Terms
 
 Options = dict[Term, Term]  # what a term may be read as, and what has to hold forever for that reading
-_MOST_GUESSES = 1024
 
 
 class Guesser:
@@ -35,28 +35,32 @@ class Guesser:
         found: dict[Term, None] = {}
         for reading, condition in self._options(terms.substitute(f, wait_out), False).items():
             if reading != FALSE:
-                cubes = terms.primes(condition, FALSE, _MOST_GUESSES)
-                if cubes is None or len(found) + len(cubes) > _MOST_GUESSES:
-                    raise TooLarge(f"{_MOST_GUESSES:,} ε-moves from one state")
+                cubes = terms.primes(condition, FALSE, MAX_JUMPS)
+                if cubes is None or len(found) + len(cubes) > MAX_JUMPS:
+                    raise TooLarge(f"{MAX_JUMPS:,} ε-moves from one state")
                 found |= dict.fromkeys(terms.join([reading, *map(terms.node, cube)], TRUE) for cube in cubes)
         terms.budget.spend(len(found) ** 2)
-        return [g for g in found if not any(g != other and terms.both(g, other) == g for other in found)]
+        return [g for g in found if not any(g != other and terms.implies(g, other) for other in found)]
 
     def _options(self, f: Term, finite: bool) -> Options:
         """The readings of `f` as a co-safety term if `finite`, or else as a recurrence term."""
         terms = self.terms
-        traits = terms.traits(f)
-        if not (traits.invariants if finite else traits.needs_guess):
+        if not self._is_open(f, finite):
             return {f: TRUE}
         if (f, finite) not in self._memo:
-            atom = terms.node(terms.variable[f])
-            if f == atom:
+            if f == terms.node(terms.variable[f]):
                 options = self._atom_options(f, finite)
             else:
-                high = self._pair(terms.both, self._options(atom, finite), self._options(terms.high[f], finite))
-                options = self._pair(terms.either, self._options(terms.low[f], finite), high)
+                options = {f: TRUE}
+                for variable in terms.support(f):  # An atom is read in one way wherever it stands in `f`.
+                    if self._is_open(atom := terms.node(variable), finite):
+                        options = self._pair(partial(terms.fix, variable), self._options(atom, finite), options)
             self._memo[f, finite] = options
         return self._memo[f, finite]
+
+    def _is_open(self, f: Term, finite: bool) -> bool:
+        traits = self.terms.traits(f)
+        return traits.invariants if finite else traits.needs_guess
 
     def _atom_options(self, f: Term, finite: bool) -> Options:
         terms = self.terms
@@ -88,4 +92,10 @@ class Guesser:
             for g, g_condition in second.items():
                 reading = operator(f, g)
                 result[reading] = terms.either(result.get(reading, FALSE), terms.both(f_condition, g_condition))
-        return result
+        # A reading is of no use beside a weaker one that asks no more.
+        terms.budget.spend(len(result) ** 2)
+        return {
+            f: condition
+            for f, condition in result.items()
+            if not any(g != f and terms.implies(condition, result[g]) and terms.implies(f, g) for g in result)
+        }

@@ -6,7 +6,7 @@ The grammar is Lark's job. The tokens are cut here, because where a name ends de
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -14,7 +14,8 @@ from lark import Lark, Token, Transformer, UnexpectedToken, v_args
 
 from lexjax.errors import InputError, suggest
 from lexjax.spec.formula import CONSTANTS, Formula, unquote
-from lexjax.spec.limits import MAX_BOUND, MAX_FORMULA_LENGTH, MAX_NESTING
+from lexjax.spec.limits import MAX_BOUND, MAX_BRACKETS, MAX_FORMULA_LENGTH, MAX_NESTING
+from lexjax.text import normal
 
 _GRAMMAR = """
 ?start: or | or IMPLIES start -> binary
@@ -50,11 +51,11 @@ _BRACKET = re.compile(r"\s*\[(?!\])")
 _HINTS = {"and": "&", "or": "|", "not": "!", "until": "U", "u": "U", "implies": "->"}
 
 
-def parse(text: str, labels: Sequence[str] | None = None) -> Formula:
-    """Read a formula. If `labels` is given, it may mention no others."""
+def parse(text: str, labels: Iterable[str] | None = None, *, others: bool = False) -> Formula:
+    """Read a formula. If `labels` is given, it may mention no other names, unless `others` is set."""
     if len(text) > MAX_FORMULA_LENGTH:
         raise InputError(f"The formula has {len(text):,} characters, and the limit is {MAX_FORMULA_LENGTH:,}.")
-    scanner = _Scanner(unicodedata.normalize("NFC", text), labels)
+    scanner = _Scanner(normal(text), labels or (), others or labels is None)
     parser = _parser().parse_interactive()
     opened: list[int] = []
     for kind, value, start in scanner.tokens():
@@ -64,6 +65,8 @@ def parse(text: str, labels: Sequence[str] | None = None) -> Formula:
             raise scanner.error(_complaint(kind, scanner.wants_operand, bool(opened)), start) from None
         if kind == "_OPEN":
             opened.append(start)
+            if len(opened) > MAX_BRACKETS:
+                raise scanner.error(f"The formula passes the nesting limit of {MAX_BRACKETS:,} brackets.", start)
         elif kind == "_CLOSE":
             opened.pop()
     if scanner.wants_operand:
@@ -119,9 +122,9 @@ class _Builder(Transformer[Token, Formula]):
 class _Scanner:
     """Cuts text into tokens: a kind, a value and a position."""
 
-    def __init__(self, text: str, labels: Sequence[str] | None) -> None:
+    def __init__(self, text: str, labels: Iterable[str], others: bool) -> None:
         self.text, self.position, self.wants_operand = text, 0, True
-        self.labels = None if labels is None else {unicodedata.normalize("NFC", name): name for name in labels}
+        self.labels, self.others = {normal(name): name for name in labels}, others
 
     def tokens(self) -> Iterator[tuple[str, Any, int]]:
         while (start := self._skip_blanks(self.position)) < len(self.text):
@@ -171,10 +174,10 @@ class _Scanner:
             return self._prefix(word[0])
         if constant := self._constant(word):
             return "ATOM", Formula(constant)
-        if word not in (self.labels or ()):
+        if word not in self.labels:
             if word in _INFIX_WORDS:
                 return _INFIX_WORDS[word]  # The parser refuses it.
-            if word[0].isdigit() and self.labels is None:
+            if word[0].isdigit() and self.others:
                 raise self.error("Put a name that starts with a digit in double quotes.", start)
         return self._label(word, start)
 
@@ -183,34 +186,32 @@ class _Scanner:
         most = len(word) - len(word.lstrip("FGX"))
         if most > MAX_NESTING:
             return most
-        if most == len(word) and (word not in (self.labels or ()) or self._operand_follows()):
+        if most == len(word) and (word not in self.labels or self._operand_follows()):
             return most
-        if self.labels is None:
-            return 0 if self._constant(word) else most - (most > 0 and word[most].isdigit())
         for count in range(most + 1):
             if word[count:] in self.labels or (self._constant(word[count:]) and not (count and word[count].isdigit())):
                 return count
+        if self.others:
+            return most - (most > 0 and word[most].isdigit())
         # No reading works. Complain of the one that comes nearest to a label.
-        return max(range(most + 1), key=lambda count: _likeness(word[count:], self.labels or ()))
+        return max(range(most + 1), key=lambda count: _likeness(word[count:], self.labels))
 
     def _operand_follows(self) -> bool:
         start = self._skip_blanks(self.position)
         if match := _SYMBOL.match(self.text, start):
             return _SYMBOLS[match[0]][0] in ("PREFIX", "ATOM", "_OPEN")
         word = self._word_at(start)
-        return start < len(self.text) and (word not in _INFIX_WORDS or word in (self.labels or ()))
+        return start < len(self.text) and (word not in _INFIX_WORDS or word in self.labels)
 
     def _constant(self, word: str) -> str | None:
-        if word not in (*CONSTANTS, "0", "1") and word in (self.labels or ()):
+        if word not in (*CONSTANTS, "0", "1") and word in self.labels:
             return None
         return {"1": "true", "0": "false"}.get(word) or (word.lower() if word.lower() in CONSTANTS else None)
 
     def _label(self, name: str, start: int) -> tuple[str, Formula]:
-        if self.labels is not None:
-            if name not in self.labels:
-                raise self.error(f"The environment has no label {name!r}. {suggest(name, self.labels)}", start)
-            name = self.labels[name]
-        return "ATOM", Formula("label", name=name)
+        if name not in self.labels and not self.others:
+            raise self.error(f"The environment has no label {name[:80]!r}. {suggest(name[:80], self.labels)}", start)
+        return "ATOM", Formula("label", name=self.labels.get(name, name))
 
     def _prefix(self, operator: str) -> tuple[str, tuple[str, tuple[int, int | None] | None]]:
         if operator == "!" or not (bracket := _BRACKET.match(self.text, self.position)):
@@ -239,5 +240,5 @@ class _Scanner:
         return match.end() if match else position
 
 
-def _likeness(word: str, labels: Any) -> float:
+def _likeness(word: str, labels: Iterable[str]) -> float:
     return max((difflib.SequenceMatcher(None, word.casefold(), name.casefold()).ratio() for name in labels), default=0)

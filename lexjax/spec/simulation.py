@@ -7,10 +7,15 @@ probability that `p` reaches. If no ε-move lies ahead of `q`, the test is exact
 
 from collections.abc import Iterable
 
-from lexjax.spec.graph import Graph, components, reaching
+from lexjax.spec.graph import Graph, components, reaching, side_by_side
 from lexjax.spec.limits import Budget
 
 Pair = tuple[int, int]
+
+
+def includes(larger: Graph, smaller: Graph, budget: Budget) -> bool:
+    """Whether the start of `larger` keeps up with that of `smaller`."""
+    return Simulation(side_by_side(smaller, larger), budget).holds(0, len(smaller.rows))
 
 
 class Simulation:

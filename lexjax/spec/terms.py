@@ -64,6 +64,7 @@ class Terms(Diagrams):
     def letters(self, mask: Mask) -> Term:
         if mask in (0, self.everything):
             return TRUE if mask else FALSE
+        self.budget.keep_letters(1)
         return self._atom(Kind.LETTERS, FALSE, mask)
 
     def next(self, f: Term) -> Term:
@@ -130,13 +131,14 @@ class Terms(Diagrams):
                 if mask := f_mask & g_mask:
                     term = operator(f, g)
                     result[term] = result.get(term, 0) | mask
+        self.budget.keep_letters(len(result))
         return result
 
     def _simplify(self, kind: Kind, left: Term, right: Term) -> Term:
         if kind in (Kind.RECUR, Kind.PERSIST):
             if right <= TRUE:
                 return right
-        elif right == TRUE or self.either(left, right) == right or (kind is Kind.UNTIL and right == FALSE):
+        elif right == TRUE or self.implies(left, right) or (kind is Kind.UNTIL and right == FALSE):
             return right
         elif kind is Kind.WEAK and left == TRUE:
             return TRUE
@@ -154,10 +156,8 @@ class Terms(Diagrams):
         if limits := self.traits(left).limits | self.traits(right).limits:
             # Such an atom is true at every step or at none, so split on it.
             variable = limits.bit_length() - 1
-            low, high = (
-                self.build(kind, self._fix(left, variable, value), self._fix(right, variable, value))
-                for value in (FALSE, TRUE)
-            )
+            low = self.build(kind, self.fix(variable, FALSE, left), self.fix(variable, FALSE, right))
+            high = self.build(kind, self.fix(variable, TRUE, left), self.fix(variable, TRUE, right))
             return self.either(low, self.both(self.node(variable), high))
         if kind is Kind.UNTIL and self.traits(left).invariants and not self.traits(right).invariants:
             return self.both(self.build(Kind.WEAK, left, right), self.eventually(right))
@@ -202,9 +202,6 @@ class Terms(Diagrams):
             return self.persist(left) if (kind, right) == (Kind.WEAK, FALSE) else self.node(variable)
 
         return self.substitute(f, settle, self._settled)
-
-    def _fix(self, f: Term, variable: int, value: Term) -> Term:
-        return self.substitute(f, lambda other: value if other == variable else self.node(other))
 
     def _atom(self, kind: Kind, left: Term, right: Term) -> Term:
         atom = Atom(kind, left, right)
