@@ -1,5 +1,7 @@
 """The `lexjax` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -44,6 +46,9 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 0 on success, and with 2 on bad input."""
+    if arguments is None:  # The process is ours. Collecting during imports and at exit takes a quarter of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     prepare_streams()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
