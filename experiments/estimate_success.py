@@ -1,44 +1,49 @@
 """How often estimate-then-solve gives a solved controller on the random problems.
 
-The controller is solved for on the estimate, and evaluated exactly on the true problem.
+The controller is solved for on the estimate, and evaluated exactly on the true problem. The rows for the true table
+show what mixing alone costs.
 """
 
 import argparse
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
 
 import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
+from lexjax.controller import DEFAULT_MIX
 from lexjax.exact.verdict import LEVELS, shortfall
 
 
-def first_miss(problem, best, steps, seed):
-    """The first level at which the controller falls short, or "" if it is solved."""
-    words = problem.vocabulary.value
-    estimated = lexjax.estimate(problem.mdp, steps=steps, seed=seed)
-    controller = lexjax.solve(
-        lexjax.make_problem(estimated, words.safety, words.ltl, problem.exact_discount)
-    ).controller
-    return shortfall(lexjax.evaluate(problem, controller), best).level
+def solve_from_samples(problem, steps, seed):
+    words, estimated = problem.vocabulary.value, lexjax.estimate(problem.mdp, steps=steps, seed=seed)
+    return lexjax.solve(lexjax.make_problem(estimated, words.safety, words.ltl, problem.exact_discount)).controller
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=200)
     parser.add_argument("--draw", type=int, default=REPORT_SEED, help="the seed that draws the problems")
-    parser.add_argument("--log-steps", type=int, nargs="+", default=[16, 20], help="budgets, as powers of two")
+    parser.add_argument("--log-steps", type=int, nargs="+", default=[20], help="budgets, as powers of two")
+    parser.add_argument("--mix", type=float, nargs="+", default=[DEFAULT_MIX])
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "No reachable state has the label")
 
-    problems = draw_problems(options.draw, options.problems)
-    bests = [lexjax.solve(problem).values for problem in problems]
-    print(f"| Steps | Solved | {' | '.join(f'Short on {level}' for level in LEVELS)} |\n|---|---|---|---|---|")
-    for power in options.log_steps:
-        misses = Counter(
-            first_miss(*case, 2**power, seed) for seed, case in enumerate(zip(problems, bests, strict=True))
-        )
-        solved = f"{misses['']} of {len(problems)} ({misses[''] / len(problems):.1%})"
-        print(f"| 2^{power} | {solved} | {' | '.join(str(misses[level]) for level in LEVELS)} |", flush=True)
+    misses = defaultdict(Counter)  # for each row, the first level that falls short; "" if none does
+    for seed, problem in enumerate(draw_problems(options.draw, options.problems)):
+        best = lexjax.solve(problem)
+        controllers = {f"2^{power} samples": solve_from_samples(problem, 2**power, seed) for power in options.log_steps}
+        for source, controller in {"true table": best.controller, **controllers}.items():
+            for mix in options.mix:
+                values = lexjax.evaluate(problem, replace(controller, mix=np.float32(mix)))
+                misses[source, mix][shortfall(values, best.values).level] += 1
+
+    print(f"| Solved from | mix | Solved | {' | '.join(f'Short on {level}' for level in LEVELS)} |\n{'|---' * 6}|")
+    for (source, mix), levels in misses.items():
+        solved = f"{levels['']} of {options.problems} ({levels[''] / options.problems:.1%})"
+        print(f"| {source} | {mix:g} | {solved} | {' | '.join(str(levels[level]) for level in LEVELS)} |")
 
 
 if __name__ == "__main__":

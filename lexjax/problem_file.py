@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lexjax.envs.fields import as_table, as_text, wrong
+from lexjax.envs.fields import as_number, as_table, as_text, wrong
 from lexjax.envs.grid import from_grid
 from lexjax.envs.gym_registry import from_gymnasium_id
 from lexjax.envs.mdp import MDP
@@ -55,7 +55,7 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
     text = read_text(path)
     try:
         file = as_table(_parse(text), "The file", ("safety", "ltl", "discount", *_TABLES))
-        discount = check_discount(file.get("discount", 0.99))
+        discount = check_discount(as_number(file.get("discount", 0.99), "`discount`"))
         safety, ltl = (_read_formula(file.get(key, "true"), key, path.parent) for key in ("safety", "ltl"))
         return make_problem(_read_environment(file, path.parent), safety, ltl, discount)
     except InputError as error:
@@ -80,6 +80,7 @@ def _parse(text: str) -> dict[str, Any]:
 def _hint(line: str) -> str:
     """Why a line that TOML refuses is likely to be wrong."""
     for pattern, hint in (
+        (r"^\s*```", "Remove the code fence above and below the text."),
         ("[“”„‘’]", 'Use straight quotes, ", for the curly ones.'),
         ("[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "The line has an unusual or invisible space: type it again."),
         ("[−–]\\d", "Use a plain hyphen as the minus sign."),

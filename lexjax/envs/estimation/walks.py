@@ -39,10 +39,11 @@ def explore_by_walks(env: Any, labels: Labels | None, steps: int, seed: int) -> 
             continue
         route = routes[walker.state] if least >= quota and walker.state < len(routes) else _ARRIVED
         outdated |= least >= quota and route == _ARRIVED
-        if route == _RESET:
+        # A start that is passed over still gets one step. Otherwise waiting for a rare start would take all the budget.
+        if route == _RESET and not walker.fresh:
             walker.reset()
         else:
-            walker.step(tries.index(least) if route == _ARRIVED else route)
+            walker.step(route if route >= 0 else tries.index(least))
     walker.report()
     return tally
 
@@ -87,6 +88,7 @@ class _Walker:
         self._arrive(self.tally.number(self._observer.start(observation)), observation, False)
         self._starts.append(self.state)
         self.resets += 1
+        self.fresh = True
 
     def step(self, action: int) -> None:
         observation, reward, terminated, truncated, _ = self._env.step(action)
@@ -95,6 +97,7 @@ class _Walker:
         self._steps.append((self.state, action, successor, step.reward))
         self.tries[self.state][action] += 1
         self._arrive(successor, observation, terminated or truncated)
+        self.fresh = False
 
     def report(self) -> None:
         self.tally.add_starts(self._starts)

@@ -1,0 +1,73 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import lexjax
+from lexjax import InputError, from_gymnax
+from tests.envs.tables import best
+
+gymnax = pytest.importorskip("gymnax")
+
+
+@pytest.fixture(scope="module")
+def lake():
+    if "FrozenLake-misc" not in gymnax.registered_envs:
+        pytest.skip("This version of gymnax has no FrozenLake.")
+    env, params = gymnax.make("FrozenLake-misc")
+    return env, params.replace(max_steps_in_episode=1)
+
+
+@pytest.fixture(scope="module")
+def rooms():
+    env, params = gymnax.make("FourRooms-misc", pos_fixed=[8, 7])
+    labels = {"goal": lambda state: (state.pos == state.goal).all()}
+    params = params.replace(max_steps_in_episode=1)
+    return from_gymnax(env, params, labels, index=lambda state: state.pos[0] * 13 + state.pos[1], num_states=169)
+
+
+def test_the_lake_has_gymnasiums_values_whatever_its_time_limit(lake):
+    simulator = from_gymnax(*lake, {"goal": [15], "hole": [5, 7, 11, 12]})
+    lexjax.check_simulator(simulator)
+    mdp = lexjax.estimate(simulator, steps=2**18)
+    assert mdp.observations.tolist() == [0, 1, 2, 3, 4, 6, 8, 9, 10, 13, 14, 21, 23, 27, 28, 31]
+    assert best(mdp, ltl="F G goal") == pytest.approx((1, 14 / 17, 0.542026), abs=0.03)
+
+
+def test_parameters_are_swept_by_vmap_and_an_ended_episode_stays_put(rooms):
+    def walk_right(key, fail_prob):
+        params = rooms.params.replace(fail_prob=fail_prob)
+
+        def advance(state, key):
+            state, reward = rooms.step(key, state, jnp.int32(1), params)
+            return state, (rooms.index(state, params), rooms.labels(state, params)["goal"], reward)
+
+        return jax.lax.scan(advance, rooms.reset(key, params), jax.random.split(key, 4))[1]
+
+    sweep = jax.jit(jax.vmap(jax.vmap(walk_right, (0, None)), (None, 0)))
+    indices, goals, rewards = sweep(jax.random.split(jax.random.key(0), 500), jnp.array([0, 0.5]))
+    assert (indices[0] == np.array([112, 113 + 169, 113 + 169, 113 + 169])).all()
+    assert (goals[0] == np.array([False, True, True, True])).all()
+    assert (rewards[0] == np.array([0, 1, 0, 0])).all()
+    assert goals[1, :, 1].mean() == pytest.approx(0.25, abs=0.06)
+
+
+def test_an_index_past_num_states_is_not_taken_for_an_ending():
+    env, params = gymnax.make("FourRooms-misc")
+    simulator = from_gymnax(env, params, index=lambda state: state.pos[0] * 13 + state.pos[1], num_states=100)
+    with pytest.raises(InputError, match="raise `num_states`"):
+        lexjax.check_simulator(simulator)
+
+
+def test_what_the_adapter_cannot_take_is_refused():
+    from gymnax.wrappers import LogWrapper
+
+    env, params = gymnax.make("FourRooms-misc")
+    for given, message in [
+        ((env, params), "the first of the two things"),
+        (LogWrapper(env), "LogWrapper is a wrapper"),
+        (env, "Give `index`"),
+        (gymnax.make("Pendulum-v1")[0], "continuous actions"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            from_gymnax(given)
