@@ -1,7 +1,8 @@
 """Running a controller in a problem's environment. Axis: T steps."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,9 @@ from lexjax.errors import InputError
 from lexjax.problem import Problem
 
 
-class Rollout(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Rollout:
     """One run, a step an entry. ε-moves take no step. Under `vmap` the axes of the batch come first."""
 
     state: Any  # [T, ...] the environment's state as the step begins

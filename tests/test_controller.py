@@ -173,6 +173,8 @@ def test_bad_input_is_explained():
     for observation in (7.0, (7, {}), np.array([7, 7]), "7"):
         with pytest.raises(InputError, match="Give one integer"):
             controller.step(state, observation, set())
+    with pytest.raises(InputError, match="Give a JAX key"):
+        controller.reset(0)
     with pytest.raises(InputError, match="Did you mean 'a'"):
         controller.step(state, 7, {"A"})
     with pytest.raises(InputError, match="set of names"):

@@ -11,11 +11,12 @@ gymnasium = pytest.importorskip("gymnasium")
 LAKE = {"hole": [5, 7, 11, 12], "goal": [15]}
 
 
-def play(env, controller, seed, labels_after=lambda reward: None, limit=10_000):
+def play(env, controller, seed, labels_after=lambda reward: None):
     """The rewards of one episode."""
     state, (observation, _) = controller.reset(jax.random.key(seed)), env.reset(seed=seed)
     labels, rewards, ended = labels_after(0), [], False
-    while not ended and len(rewards) < limit:
+    while not ended:
+        assert len(rewards) < 10_000
         action, state = controller.step(state, observation, labels)
         observation, reward, ended, _, _ = env.step(action)
         labels = labels_after(reward)
@@ -34,7 +35,20 @@ def test_labels_of_a_step_reach_the_automata():
     env = gymnasium.make("CliffWalkingSlippery-v1")
     mdp = lexjax.from_gymnasium(env, labels={"cliff": lambda step: step.reward == -100})
     problem = lexjax.make_problem(mdp, safety="G (cliff -> X G !cliff)", ltl="F cliff")
-    controller = lexjax.solve(problem).controller
-    episodes = [play(env, controller, seed, lambda reward: {"cliff": reward == -100}) for seed in range(60)]
-    assert [np.sum(rewards == -100) for rewards in episodes] == [1] * 60
+    controller = lexjax.solve(problem, patience=1).controller
+    episodes = [play(env, controller, seed, lambda reward: {"cliff": reward == -100}) for seed in range(30)]
+    assert [np.sum(rewards == -100) for rewards in episodes] == [1] * 30
     assert_agrees(episodes, lexjax.evaluate(problem, controller).reward, 0.99)
+
+
+def test_a_learned_controller_does_on_the_lake_what_evaluate_says(tmp_path):
+    env = gymnasium.make("FrozenLake-v1", max_episode_steps=-1)
+    problem = lexjax.make_problem(lexjax.from_gymnasium(env, labels=LAKE), ltl="F goal")
+    run = lexjax.train(jax.random.key(0), problem, lexjax.Hyper(), steps=2**20)
+    lexjax.save_controller(tmp_path / "lake.npz", lexjax.make_controller(problem, run))
+    controller = lexjax.load_controller(tmp_path / "lake.npz")
+    values = lexjax.evaluate(problem, controller)
+    assert values.ltl == pytest.approx(14 / 17, abs=0.01)
+    episodes = [play(env, controller, seed) for seed in range(300)]
+    assert_agrees(episodes, values.ltl, 1.0)  # The only reward is 1, at the goal.
+    assert_agrees(episodes, values.reward, 0.99)

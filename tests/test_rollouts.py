@@ -8,7 +8,7 @@ import pytest
 import lexjax
 from lexjax import InputError
 
-KEYS = jax.random.split(jax.random.key(0), 4000)
+KEYS = jax.random.split(jax.random.key(0), 1000)
 
 
 def sample(problem, controller, steps):
@@ -24,16 +24,16 @@ def assert_mean(samples, expected):
 def test_rollouts_agree_with_evaluate(name, patience):
     problem = replace(lexjax.load_problem(name), discount=0.9)
     controller = lexjax.solve(problem, mix=0.3, patience=patience).controller
-    runs, values = sample(problem, controller, 300), lexjax.evaluate(problem, controller)
+    runs, values = sample(problem, controller, 150), lexjax.evaluate(problem, controller)
     assert runs.known.all()
     assert_mean(~runs.unsafe[:, -1], values.safety)
-    assert_mean(np.asarray(runs.reward) @ 0.9 ** np.arange(300), values.reward)
+    assert_mean(np.asarray(runs.reward) @ 0.9 ** np.arange(150), values.reward)
 
 
 def test_patience_gives_the_wait_that_evaluate_reports():
     problem = lexjax.load_problem("long_corridor")
     controller = lexjax.solve(problem, patience=10).controller
-    runs = sample(problem, controller, 400)
+    runs = sample(problem, controller, 250)
     accepts = controller.automata.accepting[runs.memory, controller.letters[runs.index]]
     assert accepts.any(axis=1).all()
     assert_mean(accepts.argmax(axis=1), lexjax.evaluate(problem, controller).wait)

@@ -52,7 +52,7 @@ def _properties_path(path: FilePath) -> Path:
 
 def _needs_start_node(loop: ClosedLoop) -> bool:
     """PRISM has no start distribution, so a random start takes a node of its own."""
-    return np.count_nonzero(loop.start) > 1
+    return len(np.flatnonzero(loop.start)) > 1
 
 
 def _properties(problem: Problem, controller: Controller, names: list[str], delayed: bool) -> Iterator[str]:

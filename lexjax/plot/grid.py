@@ -5,6 +5,7 @@ Axes: H rows, W columns, S = H * W states, M memory states, R rollouts, T steps.
 
 import math
 import textwrap
+from itertools import cycle
 from typing import Any
 
 import jax
@@ -18,8 +19,8 @@ from numpy.typing import NDArray
 
 from lexjax.controller import Controller, check_single
 from lexjax.errors import InputError, suggest
-from lexjax.plot.grid_panel import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, TRAP, WALL, Board
-from lexjax.plot.grid_values import count_moves, describe_memories, value_table, visited_memories
+from lexjax.plot.grid_panel import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, TRAP, WALL, Board, Tag
+from lexjax.plot.grid_values import count_moves, describe_memories, doomed_places, value_table, visited_places
 from lexjax.problem import Problem
 from lexjax.rollouts import Rollout
 
@@ -28,8 +29,7 @@ MAX_PANELS = 24
 _VALUES = {"reward": "expected discounted reward", "ltl": "probability of the task", "safety": "probability of safety"}
 _SHADES = LinearSegmentedColormap.from_list("value", ["#f3f7fa", "#cfe3f1", "#9cc6e4", "#62a4d4"])
 _LABEL_COLOURS = ("#1b7f5c", "#2458a6", "#b3306b", "#7a5230", "#0e7c86", "#5f6b1c", "#6a3d9a", "#555555")
-_REWARD_COLOUR = "#b57900"
-_MOST_REWARDS = 4  # With more distinct rewards than this, only their signs are marked.
+_REWARD_COLOURS = ("#b57900", "#8a4b08", "#cf5f1a", "#857a1c")  # With more distinct rewards, only signs are marked.
 # In inches: the widest row of panels, the largest panel and cell, and the space around a panel and for the colour bar.
 _ROW, _PANEL, _CELL, _GAP, _BAR = 13.0, 7.0, 0.68, 0.45, 1.0
 
@@ -43,20 +43,21 @@ def plot_policy(
         problem: a problem whose environment is a grid.
         controller: one controller for that grid.
         value: what shades the cells: the controller's exact `"reward"`, `"ltl"` or `"safety"` from there on.
+            `"ltl"` counts what the controller's own automaton accepts, so a mistimed ε-move counts as a failure.
         rollouts: one rollout or a batch. Each move is drawn as wide as the share of them that made it.
     """
     _check(problem, controller, value)
     controller = jax.tree.map(np.asarray, controller)
-    board, memories = _lay_out(problem, controller)
-    values = value_table(problem, controller, value)
+    visited = visited_places(problem, controller)
+    board, memories = _lay_out(problem, visited)
     shown = memories[:MAX_PANELS]
+    values = np.where(visited | ~doomed_places(problem, controller), value_table(problem, controller, value), np.nan)
     shades, digits = _scale(values[:, shown], value)
     moves = None if rollouts is None else count_moves(rollouts, *values.shape)
     # Arrows say nothing where no action changes anything, and are guesses where the controller has never been.
-    drawn = ~np.isnan(values) & controller.known & ~(board.walls | board.traps).reshape(-1, 1)
-    kept = controller.kept & drawn[..., None]
+    open_places = ~np.isnan(values) & ~(board.walls | board.traps).reshape(-1, 1)
+    kept, unmet = controller.kept & (open_places & controller.known)[..., None], open_places & ~controller.known
 
-    unmet = ~np.isnan(values) & ~controller.known & ~(board.walls | board.traps).reshape(-1, 1)
     keys = _legend(board, kept[:, shown], unmet[:, shown].any(), moves is not None)
     descriptions = describe_memories(controller)
     figure, panels, bar = _frame(board, len(shown), _heading(problem, len(memories)), keys)
@@ -88,42 +89,43 @@ def _check(problem: Problem, controller: Controller, value: str) -> None:
         raise InputError("The controller was made for another environment. Draw it on its own grid.")
 
 
-def _lay_out(problem: Problem, controller: Controller) -> tuple[Board, list[int]]:
+def _lay_out(problem: Problem, visited: NDArray[np.bool_]) -> tuple[Board, list[int]]:
     """The board, with cells as large as the panels leave room for, and the memories that deserve a panel."""
     mdp, layout = problem.mdp, problem.mdp.names.layout
     assert layout is not None
     symbols = np.array([list(row) for row in layout.rows])
     walls, traps = np.isin(symbols, list(layout.walls)), np.isin(symbols, list(layout.traps))
-    memories = visited_memories(problem, controller, ~traps.ravel())
-    colours = _LABEL_COLOURS * len(mdp.names.labels)
-    tags = list(zip((_wrap(name, 2, 8) for name in mdp.names.labels), colours, mdp.labels.T, strict=False))
-    tags += [(text, _REWARD_COLOUR, cells) for text, cells in _reward_tags(mdp.rewards[:, 0, 0])]
+    memories = np.union1d(0, np.flatnonzero(visited[~traps.ravel()].any(axis=0))).tolist()
+    labels = zip(mdp.names.labels, cycle(_LABEL_COLOURS), mdp.labels.T.reshape(-1, *walls.shape))
     largest = _PANEL if len(memories) <= 2 else _PANEL * 0.85 if len(memories) <= 6 else _PANEL * 0.55
     board = Board(
         cell=min(_CELL, largest / max(walls.shape)),
         walls=walls,
         traps=traps,
         starts=mdp.start.reshape(walls.shape) > 0,
-        tags=[(text, colour, cells.reshape(walls.shape)) for text, colour, cells in tags if cells.any()],
+        labels=[Tag(_wrap(name, 2, size=8.5), colour, cells) for name, colour, cells in labels if cells.any()],
+        rewards=_reward_tags(mdp.rewards[:, 0, 0].reshape(walls.shape)),
     )
     return board, memories
 
 
-def _reward_tags(rewards: NDArray[np.float64]) -> list[tuple[str, NDArray[np.bool_]]]:
-    amounts = np.unique(rewards[rewards != 0])
-    if len(amounts) > _MOST_REWARDS:
-        return [("+", rewards > 0), ("-", rewards < 0)]
-    return [(f"{amount:+.3g}", rewards == amount) for amount in amounts]
+def _reward_tags(rewards: NDArray[np.float64]) -> list[Tag]:
+    amounts = np.unique(rewards[rewards != 0])[::-1]
+    if len(amounts) <= len(_REWARD_COLOURS):
+        kinds = [(f"{amount:+.3g}", rewards == amount) for amount in amounts]
+    else:
+        kinds = [("+", rewards > 0), ("-", rewards < 0)]
+    return [Tag(text, colour, cells) for (text, cells), colour in zip(kinds, cycle(_REWARD_COLOURS)) if cells.any()]
 
 
 def _scale(values: NDArray[np.float64], value: str) -> tuple[ScalarMappable, str]:
     """The colours of the values, and the format that writes them in a cell."""
     if value != "reward":
         return ScalarMappable(Normalize(0, 1), _SHADES), ".2f"
-    low, high = (float(end(values, where=~np.isnan(values), initial=0)) for end in (np.min, np.max))
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
     size = max(-low, high)
     digits = ".1f" if 10 <= size < 1000 else ".2f" if 0.1 <= size < 10 else ".2g"
-    return ScalarMappable(Normalize(low, high if high > low else 1), _SHADES), digits
+    return ScalarMappable(Normalize(low, high if high - low > 1e-6 * size else low + max(size, 1)), _SHADES), digits
 
 
 def _heading(problem: Problem, num_memories: int) -> list[str]:
@@ -154,10 +156,8 @@ def _legend(board: Board, kept: NDArray[np.bool_], unmet: bool, moves: bool) -> 
         (board.traps.any(), key("X", TRAP, markeredgewidth=0), "trap"),
         (board.walls.any(), key("s", WALL), "wall"),
     ]
-    for text, colour, _ in board.tags:
-        keys.append(
-            (not board.spells_tags, key("o", colour, 6), f"reward {text}" if colour == _REWARD_COLOUR else text)
-        )
+    keys += [(not board.spells(board.labels), key("o", tag.colour, 6), tag.text) for tag in board.labels]
+    keys += [(not board.spells(board.rewards), key("D", tag.colour, 5), f"reward {tag.text}") for tag in board.rewards]
     return [(handle, text) for wanted, handle, text in keys if wanted]
 
 
@@ -178,7 +178,8 @@ def _frame(
     key_columns = len(keys) if sum(key_widths) < full_width - _GAP else max(1, int(full_width / max(key_widths)))
     top, bottom = 0.2 * len(title.splitlines()) + 0.1, 0.2 * math.ceil(len(keys) / key_columns) + 0.15
     full_height = top + max(rows * down, 2.6) + bottom
-    figure = Figure((full_width, full_height), dpi=150, facecolor=BLANK, layout="none")
+    figure = Figure((full_width, full_height), dpi=150, facecolor=BLANK)
+    figure.set_layout_engine("none")  # whatever the user's style asks for
 
     def place(left: float, below_top: float, wide: float, tall: float) -> Any:
         lower = full_height - top - 1.0 * _GAP - below_top - tall

@@ -1,7 +1,7 @@
 """Drawing one map with its labels and a controller's choices. The cell (row, column) is at x = column, y = row."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +15,17 @@ KEPT_ALPHA = 0.36
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # Users' names are never markup.
 ROOMY = 0.42  # inches: smaller cells hold no text
 
+_CENTRED = PLAIN | {"ha": "center", "va": "center_baseline"}
 _SMALLEST_ARROW = 0.09  # inches
 _TURNS = np.array([-1j, 1j, -1, 1])  # up, down, left, right, as complex numbers with y downwards
+
+
+class Tag(NamedTuple):
+    """A label or a reward, and where it is."""
+
+    text: str
+    colour: str
+    cells: NDArray[np.bool_]  # [H, W]
 
 
 @dataclass(frozen=True)
@@ -27,13 +36,8 @@ class Board:
     walls: NDArray[np.bool_]  # [H, W]
     traps: NDArray[np.bool_]  # [H, W]
     starts: NDArray[np.bool_]  # [H, W]
-    tags: list[tuple[str, str, NDArray[np.bool_]]]  # text, colour and [H, W] cells, of each label and reward
-
-    @property
-    def spells_tags(self) -> bool:
-        """Whether every cell has room for the text of its tags. If not, they are dots that a legend explains."""
-        width = sum((self._tag_width(text) * cells for text, _, cells in self.tags), np.zeros(self.walls.shape))
-        return self.cell >= ROOMY and bool(width.max() < 1)
+    labels: list[Tag]  # along the top of a cell
+    rewards: list[Tag]  # in its lower left corner
 
     @property
     def shows_kept(self) -> bool:
@@ -45,8 +49,10 @@ class Board:
         """The size of text in a cell, in points."""
         return min(8.5, 13 * self.cell)
 
-    def _tag_width(self, text: str) -> float:
-        return (0.62 * len(text) + 0.85) * self.font / 72 / self.cell
+    def spells(self, tags: list[Tag]) -> bool:
+        """Whether every cell has room for the text of these tags. If not, they are dots that a legend explains."""
+        width = sum((self._tag_width(tag.text) * tag.cells for tag in tags), np.zeros(self.walls.shape))
+        return self.cell >= ROOMY and bool(width.max() < (0.6 if tags is self.rewards else 1))
 
     def draw_cells(self, axes: Axes, values: NDArray[np.float64], shades: ScalarMappable, digits: str) -> None:
         """Shade the cells by their [H, W] values, NaN where there is none, and mark what the map says of them."""
@@ -67,11 +73,12 @@ class Board:
         self._mark(axes, self.traps, 0.42, marker="X", color=TRAP, linewidths=0)
         outline = max(0.93, 0.08 / self.cell)
         self._mark(axes, self.starts, outline, marker="s", facecolors="none", edgecolors=INK, linewidths=1.1)
-        self._draw_tags(axes)
+        self._draw_tags(axes, self.labels, -0.35, "o")
+        self._draw_tags(axes, self.rewards, 0.35, "D")
         if self.cell >= ROOMY:
             for row, column in np.argwhere(~np.isnan(values) & ~self.walls):
-                style = {"size": 0.85 * self.font, "color": INK, "alpha": 0.75, "ha": "right", "va": "baseline"}
-                axes.text(column + 0.43, row + 0.42, format(values[row, column], digits), **style, **PLAIN)
+                text, size = format(values[row, column], digits), 0.85 * self.font
+                axes.text(column + 0.44, row + 0.43, text, size=size, color=INK, alpha=0.75, ha="right", **PLAIN)
 
     def draw_choices(self, axes: Axes, kept: NDArray[np.bool_], greedy: NDArray[np.int32]) -> None:
         """Draw the [H, W, C] kept choices and the [H, W] greedy one, in the cells where any is kept."""
@@ -81,17 +88,18 @@ class Board:
         sampled = np.zeros_like(kept)
         sampled[stride // 2 :: stride, stride // 2 :: stride] = True
         if self.shows_kept:
-            _draw_arrows(axes, kept & ~chosen, _arrow(0.05, 0.29, 0.013, 0.055), KEPT_ALPHA)
-            _draw_arrows(axes, chosen, _arrow(0.0, 0.37, 0.028, 0.1), 1)
+            _draw_arrows(axes, kept & ~chosen, _arrow(0.05, 0.28, 0.013, 0.055), KEPT_ALPHA)
+            _draw_arrows(axes, chosen, _arrow(0.0, 0.33, 0.028, 0.088), 1)
         else:
             _draw_arrows(axes, chosen & sampled, stride * _arrow(-0.36, 0.4, 0.05, 0.22), 0.85)
         jumps, strong = kept[..., 4:].any(-1), chosen[..., 4:].any(-1)
         for cells, face, ink in ((jumps & ~strong, BLANK, JUMP), (strong, JUMP, BLANK)):
             if self.cell >= ROOMY:
-                self._mark(axes, cells, 0.25, facecolors=face, edgecolors=JUMP, linewidths=0.9, zorder=4)
+                self._mark(axes, cells, 0.23, facecolors=face, edgecolors=JUMP, linewidths=0.9, zorder=4)
                 for row, column in np.argwhere(cells):
-                    style = {"size": 1.15 * self.font, "color": ink, "ha": "center", "va": "center_baseline"}
-                    axes.text(column, row - 0.012, "ε", zorder=5, weight="bold", **style, **PLAIN)
+                    axes.text(
+                        column, row - 0.012, "ε", zorder=5, weight="bold", size=1.15 * self.font, color=ink, **_CENTRED
+                    )
             else:
                 self._mark(axes, cells, 0.3, facecolors=face, edgecolors=JUMP, linewidths=2 * self.cell, zorder=4)
 
@@ -107,22 +115,28 @@ class Board:
         style: dict[str, Any] = {"colors": PATH, "alpha": 0.45, "capstyle": "round", "zorder": 1.5}
         axes.add_collection(LineCollection(list(segments), linewidths=np.maximum(widths, 0.4), **style))
 
-    def _draw_tags(self, axes: Axes) -> None:
-        used, spelt = np.zeros(self.walls.shape), self.spells_tags
-        for text, colour, cells in self.tags:
+    def _tag_width(self, text: str) -> float:
+        return (0.62 * len(text) + 0.7) * self.font / 72 / self.cell
+
+    def _draw_tags(self, axes: Axes, tags: list[Tag], level: float, marker: str) -> None:
+        """Line up tags at this height above or below the centres, from the left and the right by turns."""
+        count, used = np.zeros(self.walls.shape, int), np.zeros((2, *self.walls.shape))
+        spelt = self.spells(tags)
+        for text, colour, cells in tags:
             rows, columns = np.nonzero(cells)
+            side, width = count[cells] % 2, self._tag_width(text) if spelt else 0.24
+            x = columns + (2 * side - 1) * np.maximum(0.47 - used[side, rows, columns] - width / 2, -0.2)
             if spelt:
-                width = self._tag_width(text)
-                for row, column in zip(rows, columns, strict=True):
-                    box = {"boxstyle": "round,pad=0.22,rounding_size=0.4", "facecolor": colour, "linewidth": 0}
-                    style = {"size": self.font, "color": BLANK, "ha": "center", "va": "center_baseline", "bbox": box}
-                    axes.text(column - 0.46 + used[row, column] + width / 2, row - 0.34, text, **style, **PLAIN)
-            else:
-                width, corner = (0.26, 0.32) if self.shows_kept else (max(0.9, 0.06 / self.cell), 0)
-                x = columns - corner + np.minimum(used[cells], 2 * corner)
-                size = (0.9 * width * 72 * self.cell) ** 2 / (1 + (corner == 0) * used[cells] / width) ** 2
-                axes.scatter(x, rows - corner, size, colour, linewidths=0, zorder=3)
-            used[cells] += width
+                box = {"boxstyle": "round,pad=0.18,rounding_size=0.35", "facecolor": colour, "linewidth": 0}
+                for centre, row in zip(x, rows, strict=True):
+                    axes.text(centre, row + level, text, size=self.font, color=BLANK, bbox=box, **_CENTRED)
+            elif self.shows_kept:
+                axes.scatter(x, rows + level, (15 * self.cell) ** 2, colour, marker=marker, linewidths=0, zorder=3)
+            else:  # Dots fill the cell, each within the last.
+                size = max(58 * self.cell, 4) / (1 + count[cells])
+                axes.scatter(columns, rows, size**2, colour, marker=marker, linewidths=0, zorder=3)
+            used[side, rows, columns] += width
+            count[cells] += 1
 
     def _mark(self, axes: Axes, cells: NDArray[np.bool_], size: float, **style: Any) -> None:
         rows, columns = np.nonzero(cells)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lexjax.controller import Controller
 from lexjax.errors import InputError
+from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.graph import closed_classes, keep_entries
 from lexjax.exact.linear import totals, win_probability
@@ -27,17 +28,28 @@ def value_table(problem: Problem, controller: Controller, level: str) -> NDArray
         unsafe = np.asarray(controller.automata.unsafe)[loop.memory]
         won = closed_classes(loop.moves, ~unsafe if level == "safety" else loop.accepts > 0)
         onward = keep_entries(loop.moves, np.repeat(~won, np.diff(loop.moves.indptr)))
-        values = win_probability(onward, won * 1.0, loop.member)
+        values = win_probability(onward, won.astype(np.float64), loop.member)
     table = np.full((problem.mdp.num_states, len(controller.automata.next)), np.nan)
     earning = ~loop.pursuing
     table[loop.state[earning], loop.memory[earning]] = values[earning]
     return table
 
 
-def visited_memories(problem: Problem, controller: Controller, matters: NDArray[np.bool_]) -> list[int]:
-    """The start memory, and those that the controller can come to hold in one of the [S] states that matter."""
+def visited_places(problem: Problem, controller: Controller) -> NDArray[np.bool_]:
+    """[S, M] where the controller can begin a step."""
     loop = closed_loop(problem, controller)
-    return np.union1d(0, loop.memory[matters[loop.state]]).tolist()
+    visited = np.zeros(controller.known.shape, bool)
+    visited[loop.state, loop.memory] = True
+    return visited
+
+
+def doomed_places(problem: Problem, controller: Controller) -> NDArray[np.bool_]:
+    """[S, M] where the state's own labels break the rule or fail the task, whatever is done next."""
+    automata, words = controller.automata, controller.vocabulary.value
+    letters = read_letters(problem.mdp, words.labels, words.letters)
+    after = automata.next[:, letters].T
+    lost = (automata.unsafe[after] & ~automata.unsafe) | (automata.failed[after] & ~automata.failed)
+    return np.asarray(lost & (letters >= 0)[:, None])
 
 
 def describe_memories(controller: Controller) -> list[str]:
