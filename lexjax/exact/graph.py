@@ -44,6 +44,14 @@ class Choices:
         """[N, R] the choices that may lead to each node."""
         return self.moves.T.tocsr()
 
+    @cached_property
+    def _columns(self) -> Ints | None:
+        """[C, N] each node's choices, padded with its last. `reduceat` is slow on many short runs."""
+        first, width = self.first.astype(np.intp), np.diff(self.first).max(initial=0)
+        if not 0 < width * self.num_nodes <= 2 * len(self.owner):
+            return None
+        return np.minimum(first[:-1] + np.arange(width)[:, None], first[1:] - 1)
+
     def edges(self) -> csr_array:
         """[N, N] the graph under all choices. An edge may be stored more than once."""
         moves = self.moves
@@ -59,7 +67,9 @@ class Choices:
 
     def best(self, scores: Floats) -> Floats:
         """[N] the highest score at each node, all of which must have a choice."""
-        return np.maximum.reduceat(scores, self.first[:-1])
+        if self._columns is None:
+            return np.maximum.reduceat(scores, self.first[:-1])
+        return scores.take(self._columns).max(axis=0)
 
     def pick(self, scores: Floats) -> Ints:
         """[N] the first choice with the highest score at each node, all of which must have a choice."""
@@ -69,7 +79,9 @@ class Choices:
 
 def offsets(counts: Ints) -> Ints:
     """Where each of some consecutive runs begins, and where the last one ends."""
-    return np.concatenate(([0], np.cumsum(counts)))
+    bounds = np.zeros(len(counts) + 1, np.int32)  # With anything wider, SciPy widens a matrix's columns too.
+    np.cumsum(counts, out=bounds[1:])
+    return bounds
 
 
 def entry_rows(matrix: csr_array) -> Ints:
@@ -100,7 +112,7 @@ def rename_columns(matrix: csr_array, names: Ints, width: int) -> csr_array:
 
 def numbering(nodes: Mask) -> Ints:
     """0, 1, 2, ... for the marked nodes, and -1 for the others."""
-    return np.where(nodes, np.cumsum(nodes) - 1, -1)
+    return np.where(nodes, np.cumsum(nodes, dtype=np.int32) - 1, -1)
 
 
 def row_entries(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints]:

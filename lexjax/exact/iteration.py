@@ -14,7 +14,7 @@ SWITCH = 1e-13  # A choice must beat the current one by this share of the values
 TIE = 1e-12  # One that is behind by less than this share counts as equal, if that is shown to do no harm.
 _MAX_ROUNDS = 300
 _LOOKAHEAD_ROUNDS = 100  # Later rounds are plain policy iteration, which cannot cycle.
-_SWEEPS = 40
+_SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,11 @@ class Policy:
     def stable(self) -> bool:
         """Whether the totals were found, and no choice is visibly better."""
         return bool(np.all(self.advantage <= SWITCH * self.stake))
+
+    @property
+    def close(self) -> Mask:
+        """[R] the choices that are not clearly worse."""
+        return ~(self.advantage < -TIE * self.stake)
 
 
 def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary: bool = False) -> Objective:
@@ -85,8 +90,13 @@ def iterate(objective: Objective, start: Ints | None = None, ceiling: Floats | f
 
 def assess(objective: Objective, chosen: Ints) -> Policy:
     """The totals of a policy, and the advantage of every choice over it."""
+    values = totals(objective.choices.moves[chosen], objective.leave[chosen], objective.gains[chosen])
+    return compare(objective, chosen, values)
+
+
+def compare(objective: Objective, chosen: Ints, values: Floats) -> Policy:
+    """The advantage of every choice over a policy whose totals [N, 2] are known."""
     moves, owner = objective.choices.moves, objective.choices.owner
-    values = totals(moves[chosen], objective.leave[chosen], objective.gains[chosen])
     plus, minus = (objective.gains[:, side] + moves @ values[:, side] for side in (0, 1))
     own_plus, own_minus = plus[chosen][owner], minus[chosen][owner]
     if objective.complementary:

@@ -7,17 +7,16 @@ What is done to a chain depends on that chain alone, so its results do not depen
 from decimal import DecimalException
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
 
 from lexjax.exact import decimals
 from lexjax.exact.elimination import eliminate_dense, eliminate_sparse, normalise
 from lexjax.exact.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
+from lexjax.exact.lu import solve_brief, solve_by_lu
 
 _SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
 _TINY, _MEDIUM, _LEAK = 24, 400, 1e-6  # Chains between these sizes share one LU, if each node leaves with this chance.
 _STACK = 250_000  # entries in one stack of dense systems, so that it stays in the cache
-_LU_STEPS = 1e10  # LU loses a digit for each power of ten in the expected steps, and refinement must win them back.
 _FLOAT_STEPS = 1e280  # Past this, chances that underflow could matter.
 
 
@@ -39,9 +38,8 @@ def totals(
         leaky = (sizes > _TINY) & (sizes <= _MEDIUM) & (np.minimum.reduceat(sides[:, 0], bounds[:-1]) >= _LEAK)
         result = _solve_small(moves, sides, sizes, (sizes <= _SMALL) & ~leaky)
         if leaky.any():
-            # An ordering chosen for the whole matrix would let one chain's rounding depend on the others.
             own = np.repeat(leaky, sizes)
-            result[own] = _solve_by_lu(moves if leaky.all() else moves[own][:, own], sides[own], "NATURAL", 1)
+            result[own] = solve_brief(moves if leaky.all() else moves[own][:, own], sides[own])
         for chain in np.flatnonzero(~np.logical_and.reduceat(result[:, -1] < _FLOAT_STEPS, bounds[:-1])):
             nodes = slice(bounds[chain], bounds[chain + 1])
             result[nodes] = _solve_one(moves if len(sizes) == 1 else moves[nodes, nodes], sides[nodes], work)
@@ -88,10 +86,10 @@ def _solve_small(moves: csr_array, sides: Floats, sizes: Ints, wanted: Mask) -> 
 
 
 def _solve_one(moves: csr_array, sides: Floats, work: float) -> Floats:
-    """Try LU, then elimination without subtraction, then the same in decimals."""
+    """Try the methods in order of cost, until one is accurate."""
     if len(sides) > _SMALL:
-        result = _solve_by_lu(moves, sides, "COLAMD")
-        if np.isnan(result).any():
+        result = solve_by_lu(moves, sides)
+        if result is None:
             result = eliminate_sparse(moves, sides)
         if np.all(result[:, -1] < _FLOAT_STEPS):
             return result
@@ -102,25 +100,3 @@ def _solve_one(moves: csr_array, sides: Floats, work: float) -> Floats:
             return np.array(decimals.eliminate(decimals.to_rows(moves, sides), budget), np.float64)
     except (decimals.OverBudget, DecimalException):
         return np.full(sides.shape, np.nan)
-
-
-def _solve_by_lu(moves: csr_array, sides: Floats, ordering: str, refinements: int | None = None) -> Floats:
-    """Sparse LU, refined as often as the chain's slowness calls for unless told. Gives nan if it is too slow."""
-    system = (eye_array(len(sides), format="csr") - moves).tocsc()
-    try:
-        # Pivots on the diagonal keep the signs of the factors, so that tiny totals keep their relative accuracy.
-        factors = splu(system, ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True})
-    except RuntimeError:  # A pivot cancelled to 0.
-        return np.full(sides.shape, np.nan)
-    result = factors.solve(sides)
-    steps = result[:, -1]
-    if not np.all((steps > 0.5) & (steps < _LU_STEPS)):
-        return np.full(sides.shape, np.nan)
-    rows = entry_rows(moves)
-    for _ in range(refinements or int(np.log10(steps.max()) + 3) // 4):
-        # Written with differences, the residual does not depend on rows summing to exactly 1.
-        for column in range(1, sides.shape[1] - 1):
-            x = result[:, column].copy()
-            drift = np.bincount(rows, moves.data * (x[moves.indices] - x[rows]), len(x))
-            result[:, column] += factors.solve(sides[:, column] - sides[:, 0] * x + drift)
-    return result

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from lexjax.exact.decimals import WORK, OverBudget
+from lexjax.exact.decimals import WORK, Budget, OverBudget
 from lexjax.exact.graph import Choices, Floats, Ints, Mask, avoid, entry_rows, keep_entries, rename_columns
-from lexjax.exact.iteration import SWITCH, TIE, Objective, Policy, iterate, make_objective
+from lexjax.exact.iteration import SWITCH, TIE, Objective, Policy, compare, iterate, make_objective
 from lexjax.exact.precise import settle
 from lexjax.exact.values import ACCURACY
 
@@ -36,7 +36,7 @@ def optimise(objective: Objective, max_steps: float = np.inf) -> Optimum:
     policy = iterate(objective)
     is_chosen = np.zeros(len(objective.leave), bool)
     is_chosen[policy.chosen] = True
-    tied = policy.advantage >= -TIE * policy.stake
+    tied = policy.close
     if policy.stable and (
         max_steps * SWITCH < ACCURACY
         or np.array_equal(tied, is_chosen)
@@ -45,10 +45,23 @@ def optimise(objective: Objective, max_steps: float = np.inf) -> Optimum:
     ):
         return Optimum(policy.chosen, policy.totals, tied, True)
     try:
-        return Optimum(*settle(objective, policy.chosen, WORK), True)
+        return _settle_close_choices(objective, policy)
     except OverBudget:
         # With no ties kept, the totals are at least those of the controller that is handed out.
         return Optimum(policy.chosen, policy.totals, is_chosen, False)
+
+
+def _settle_close_choices(objective: Objective, policy: Policy) -> Optimum:
+    """Solve in decimals, which are slow, with only the choices that float64 cannot rule out."""
+    budget, close = Budget(WORK), policy.close
+    while True:
+        rows = np.flatnonzero(close)
+        chosen, totals, tied = settle(objective.only(close), np.searchsorted(rows, policy.chosen), budget)
+        policy = compare(objective, rows[chosen], totals)
+        if not (policy.close & ~close).any():
+            close[rows] = tied
+            return Optimum(policy.chosen, totals, close, True)
+        close |= policy.close
 
 
 def _ties_are_harmless(objective: Objective, policy: Policy, tied: Mask, is_chosen: Mask) -> bool:

@@ -31,9 +31,8 @@ class _Process:
     budget: decimals.Budget
 
 
-def settle(objective: Objective, chosen: Ints, work: float) -> tuple[Ints, Floats, Mask]:
+def settle(objective: Objective, chosen: Ints, budget: decimals.Budget) -> tuple[Ints, Floats, Mask]:
     """The best policy [N], its totals [N, 2] and the choices [R] that tie, from a good start. May raise `OverBudget`."""
-    budget = decimals.Budget(work)
     digits = _steps_exponent(objective, budget) + _SPARE_DIGITS
     budget.left /= 1 + (digits / 200) ** 2  # Long numbers are slower to multiply.
     with decimals.precision(digits + _SPARE_DIGITS):

@@ -45,7 +45,7 @@ def environment_product(mdp: MDP, letters: Ints, step: Ints, accepting: Mask, ju
     """The product of an environment whose states show `letters` with the automaton of the last three arrays."""
     states, actions = np.nonzero(mdp.available)
     probabilities = mdp.probabilities[states, actions]
-    indptr = np.arange(len(states) + 1) * probabilities.shape[1]
+    indptr = np.arange(len(states) + 1, dtype=np.int32) * probabilities.shape[1]
     moves = csr_array(
         (probabilities.ravel(), mdp.successors[states, actions].ravel(), indptr), shape=(len(states), mdp.num_states)
     )

@@ -19,7 +19,9 @@ from lexjax.exact.values import ACCURACY, AccuracyWarning, Values
 from lexjax.problem import Problem
 
 MAX_TABLE = 1_000_000_000  # states times memories times choices, in a controller
-_CHEAP_PURSUIT = 5_000  # nodes; up to here the fastest pursuit is found even when no patience is asked for
+# Up to this many nodes, what the controller has no use for is optimised too: its reward in places that it never
+# reaches, and its pursuit when it has no patience.
+_THOROUGH = 10_000
 
 
 @jax.tree_util.register_dataclass
@@ -89,7 +91,8 @@ def _solve_levels(problem: Problem) -> _Levels:
         product, np.asarray(automata.pairs)[product.memory, 0], np.asarray(automata.unsafe)[product.memory]
     )
     task, hopeless = task_level(product, safety.kept)
-    reward, greedy, reward_accurate = reward_level(product, task.kept, problem.exact_discount)
+    sources = (product.start > 0) | (len(product.start) <= _THOROUGH)
+    reward, greedy, reward_accurate = reward_level(product, task.kept, problem.exact_discount, sources)
     checks = {"safety": safety.accurate, "ltl": task.accurate, "reward": reward_accurate}
     if doubtful := [name for name, accurate in checks.items() if not accurate]:
         warnings.warn(
@@ -124,7 +127,7 @@ def _controller(problem: Problem, levels: _Levels, mix: float, patience: float) 
     kept[product.state[owner], product.memory[owner], product.choice] = levels.task.kept
     greedy = np.repeat(available.argmax(axis=1).astype(np.int32)[:, None], shape[1], axis=1)
     greedy[place] = product.choice[levels.greedy]
-    fastest = patience < math.inf or len(product.state) <= _CHEAP_PURSUIT
+    fastest = patience < math.inf or len(product.state) <= _THOROUGH
     rows = pursue(product, levels.task.kept, levels.hopeless, levels.greedy, fastest)
     pursuit = np.full(shape, -1, np.int32)
     pursuit[place] = np.where(rows < 0, -1, product.choice[rows])

@@ -1,0 +1,85 @@
+"""Sparse LU for chains. It subtracts, and so loses a digit for each power of ten in the expected steps.
+
+A system is `moves` [N, N] without self-loops, and `sides` [N, k]: the chance of leaving, the gains, and last the
+steps, whose total tells how slow the chain is. The results are the totals of `sides`, or None if it is too slow.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from lexjax.exact.elimination import eliminate_dense
+from lexjax.exact.graph import Floats, Mask, entry_rows, row_sums
+
+_LEAK = 1e-14  # The chain that is factored leaks this much, so that no pivot cancels to 0. Refinement makes it good.
+_MAX_STEPS = 1e10  # Past this, refinement cannot win the lost digits back.
+_MAX_ANCHORS = 50
+_HUB = 100  # neighbours; minimum degree gives the least fill, but takes quadratic time on nodes with many
+
+
+def solve_brief(moves: csr_array, sides: Floats) -> Floats:
+    """Solve chains, side by side, that each take under a million steps."""
+    # An ordering chosen for the whole matrix would let one chain's rounding depend on the others.
+    factors = _factor(moves, "NATURAL")
+    return _refine(factors, moves, sides, factors.solve(sides), 1e6)
+
+
+def solve_by_lu(moves: csr_array, sides: Floats, may_anchor: bool = True) -> Floats | None:
+    """Solve one chain that is left soon, or that lingers in only a few places.
+
+    With an anchor in each such place, the chain soon reaches an anchor or leaves, so LU can tell how. What remains is
+    a small chain from anchor to anchor, which is eliminated without subtraction.
+    """
+    degree = np.diff(moves.indptr) + np.bincount(moves.indices, minlength=len(sides))
+    factors = _factor(moves, "MMD_AT_PLUS_A" if degree.max() <= _HUB else "COLAMD")
+    result = factors.solve(sides)
+    steps = result[:, -1]
+    if np.all((steps > 0.5) & (steps < _MAX_STEPS)):
+        return _refine(factors, moves, sides, result, steps.max())
+    anchors = _anchors(moves, factors)
+    count, free = int(anchors.sum()), ~anchors
+    if not (may_anchor and 0 < count <= _MAX_ANCHORS):
+        return None
+    into, inner = moves[:, anchors], moves[:, free]
+    table, leave = np.hstack((into.toarray(), sides)), row_sums(into) + sides[:, 0]
+    first = solve_by_lu(inner[free], np.column_stack((leave, table))[free], may_anchor=False)
+    if first is None:
+        return None
+    first = first[:, 1:]
+    result[anchors] = eliminate_dense(table[anchors] + inner[anchors] @ first)
+    result[free] = first[:, count:] + first[:, :count] @ result[anchors]
+    return result
+
+
+def _factor(moves: csr_array, ordering: str) -> SuperLU:
+    system = (eye_array(moves.shape[0], format="csr") * (1 + _LEAK) - moves).tocsc()
+    # Pivots on the diagonal keep the signs of the factors, so that tiny totals keep their relative accuracy.
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(system, ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+
+
+def _refine(factors: SuperLU, moves: csr_array, sides: Floats, result: Floats, steps: float) -> Floats:
+    """Correct the totals of the gains. Each round leaves a share `steps * _LEAK` of the error."""
+    rows = entry_rows(moves)
+    for _ in range(math.ceil(-15.5 / math.log10(steps * _LEAK)) - 1):
+        # Written with differences, the residual does not depend on rows summing to exactly 1.
+        for column in np.flatnonzero(sides[:, 1:-1].any(axis=0)) + 1:
+            x = result[:, column].copy()
+            drift = np.bincount(rows, moves.data * (x[moves.indices] - x[rows]), len(x))
+            result[:, column] += factors.solve(sides[:, column] - sides[:, 0] * x + drift)
+    return result
+
+
+def _anchors(moves: csr_array, factors: SuperLU) -> Mask:
+    """The most visited node of each place where runs linger."""
+    visits = np.abs(factors.solve(np.ones(moves.shape[0]), "T"))
+    busy = np.flatnonzero(visits > _MAX_STEPS / 10)
+    busy = busy[np.argsort(-visits[busy], kind="stable")]
+    anchors = np.zeros(len(visits), bool)
+    if len(busy):
+        place = connected_components(moves[busy][:, busy], directed=False)[1]
+        anchors[busy[np.unique(place, return_index=True)[1]]] = True
+    return anchors
