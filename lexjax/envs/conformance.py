@@ -131,18 +131,19 @@ def _check_purity(simulator: Simulator) -> None:
 def _wander(simulator: Simulator, available: NDArray[np.bool_]) -> tuple[Any, Any, Any, Any]:
     """The states, indices, labels and rewards of random runs, end to end."""
 
-    def run(key: jax.Array, params: Any, allowed: jax.Array) -> Any:
-        def advance(state: Any, keys: jax.Array) -> tuple[Any, Any]:
+    def run(keys: jax.Array, draws: jax.Array, params: Any, allowed: jax.Array) -> Any:
+        def advance(state: Any, chance: tuple[jax.Array, jax.Array]) -> tuple[Any, Any]:
             index = simulator.index(state, params)
-            action = jax.random.categorical(keys[0], jnp.where(allowed[index], 0.0, -jnp.inf))
-            moved, reward = simulator.step(keys[1], state, action.astype(jnp.int32), params)
+            ranks = jnp.cumsum(allowed[index])
+            action = jnp.argmax(ranks > chance[1] % ranks[-1]).astype(jnp.int32)
+            moved, reward = simulator.step(chance[0], state, action, params)
             return moved, (state, index, simulator.labels(state, params), reward)
 
-        keys = jax.random.split(key, (_STEPS + 1, 2))
-        return jax.lax.scan(advance, simulator.reset(keys[0, 0], params), keys[1:])[1]
+        return jax.lax.scan(advance, simulator.reset(keys[0], params), (keys[1:], draws))[1]
 
-    keys = jax.random.split(jax.random.key(0), _RUNS)
-    runs = jax.jit(jax.vmap(run, (0, None, None)))(keys, simulator.params, available)
+    random = np.random.default_rng(0)
+    keys, draws = _keys(random, _RUNS, _STEPS + 1), random.integers(2**31, size=(_RUNS, _STEPS), dtype=np.int32)
+    runs = jax.jit(jax.vmap(run, (0, 0, None, None)))(keys, draws, simulator.params, available)
     return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(_RUNS * _STEPS, *leaf.shape[2:]), runs)
 
 
@@ -164,7 +165,7 @@ def _check_twins(
         return simulator.index(moved, simulator.params), jnp.asarray(reward, jnp.float32)
 
     sample = jax.jit(jax.vmap(jax.vmap(outcome, (0, None, None)), (None, 0, 0)))
-    keys = jax.random.split(jax.random.key(1), _DRAWS)
+    keys = _keys(random, _DRAWS)
     (ours, our_pay), (theirs, their_pay) = (
         jax.device_get(sample(keys, jax.tree.map(operator.itemgetter(chosen), states), actions))
         for chosen in (visits, twins[visits])
@@ -179,3 +180,8 @@ def _check_twins(
                     f"Two states with index {indices[visit]} behave differently under action {actions[pair]}. "
                     "Let `index` hold all that the next state and the reward depend on, such as an ending or a clock."
                 )
+
+
+def _keys(random: np.random.Generator, *shape: int) -> jax.Array:
+    """Keys drawn on the host: compiling `jax.random.split` would take as long as the rest of the check."""
+    return jax.random.wrap_key_data(random.integers(2**32, size=(*shape, 2), dtype=np.uint32), impl="threefry2x32")

@@ -44,7 +44,7 @@ def from_gymnax(
     if hasattr(env, "_env"):
         raise InputError(f"{type(env).__name__} is a wrapper, which `step_env` would go around. Pass the bare one.")
     params = env.default_params if params is None else params
-    if not hasattr(env, "is_truncated"):  # Before gymnax 1.1, `step_env` reports the time limit as an ending.
+    if not hasattr(env, "is_truncated"):  # In gymnax 0.0.9, `step_env` reports the time limit as an ending.
         params = params.replace(max_steps_in_episode=jnp.inf)
     num_actions = _size(env.action_space(params))
     if num_actions is None:

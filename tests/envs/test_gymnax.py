@@ -52,11 +52,10 @@ def test_parameters_are_swept_by_vmap_and_an_ended_episode_stays_put(rooms):
     assert goals[1, :, 1].mean() == pytest.approx(0.25, abs=0.06)
 
 
-def test_an_index_past_num_states_is_not_taken_for_an_ending():
-    env, params = gymnax.make("FourRooms-misc")
-    simulator = from_gymnax(env, params, index=lambda state: state.pos[0] * 13 + state.pos[1], num_states=100)
-    with pytest.raises(InputError, match="raise `num_states`"):
-        lexjax.check_simulator(simulator)
+def test_an_index_past_num_states_is_not_taken_for_an_ending(lake):
+    simulator = from_gymnax(*lake, index=lambda state: state.position + 16, num_states=16)
+    start = jax.jit(lambda key: simulator.index(simulator.reset(key, simulator.params), simulator.params))
+    assert start(jax.random.key(0)) == -1
 
 
 def test_what_the_adapter_cannot_take_is_refused():
