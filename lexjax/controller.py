@@ -21,7 +21,7 @@ from lexjax.errors import InputError, suggest
 from lexjax.host import Host
 from lexjax.problem import Vocabulary
 
-DEFAULT_MIX = 0.01
+DEFAULT_MIX = 0.001
 
 Labels = Collection[str] | Mapping[str, ArrayLike]
 

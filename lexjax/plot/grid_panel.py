@@ -15,7 +15,7 @@ KEPT_ALPHA = 0.36
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # Users' names are never markup.
 ROOMY = 0.42  # inches: smaller cells hold no text
 
-_CENTRED = PLAIN | {"ha": "center", "va": "center_baseline"}
+_CENTRED: dict[str, Any] = PLAIN | {"ha": "center", "va": "center_baseline"}
 _SMALLEST_ARROW = 0.09  # inches
 _TURNS = np.array([-1j, 1j, -1, 1])  # up, down, left, right, as complex numbers with y downwards
 
