@@ -111,7 +111,9 @@ def _parity_automaton(formula):
 
     @cache
     def step(state, labels):
-        letter = spot.formula.And([name if name.ap_name() in labels else spot.formula.Not(name) for name in automaton.ap()])
+        letter = spot.formula.And(
+            [name if name.ap_name() in labels else spot.formula.Not(name) for name in automaton.ap()]
+        )
         letter = spot.formula_to_bdd(letter, automaton.get_dict(), automaton)
         (edge,) = [edge for edge in automaton.out(state) if edge.cond & letter == letter]
         return edge.dst, edge.acc.max_set() - 1

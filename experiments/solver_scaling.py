@@ -1,4 +1,7 @@
-"""The time that `solve` takes beside Storm's as a grid grows, and that `evaluate` takes on a batch. CPU seconds."""
+"""The time that `solve` takes beside Storm's as a grid grows, and that `evaluate` takes on a batch.
+
+Times are CPU seconds, with the problem and Storm's model built beforehand.
+"""
 
 import argparse
 import time
@@ -52,11 +55,16 @@ def scaling(sides, repeats):
     last = None
     for side in sides:
         mdp = large_grid(side)
-        ours, solution = timed(repeats, lambda mdp: lexjax.solve(lexjax.make_problem(mdp, SAFETY, LTL)), mdp)
-        theirs, _ = timed(repeats, lambda model: [best_probability(model, each) for each in STORM_FORMULAS], to_storm(mdp))
+        ours, solution = timed(repeats, lexjax.solve, lexjax.make_problem(mdp, SAFETY, LTL))
+        theirs, _ = timed(
+            repeats, lambda model: [best_probability(model, each) for each in STORM_FORMULAS], to_storm(mdp)
+        )
         growth = f"{(side / last[0]) ** 2:.1f}, {ours / last[1]:.1f}" if last else ""
         values = f"{solution.values.safety:.6g}, {solution.values.ltl:.6g}"
-        print(f"| {side} × {side} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} | {growth} | {values} |", flush=True)
+        print(
+            f"| {side} × {side} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} | {growth} | {values} |",
+            flush=True,
+        )
         last = side, ours
 
 

@@ -54,7 +54,11 @@ def _match_states(mdp: MDP, letters: Ints, own_observations: Ints, own_letters: 
         return np.arange(mdp.num_states)
     # Of rows that look alike, one that the controller has met is written last, and so wins.
     order = np.lexsort((-np.arange(len(known)), known))
-    row = dict(zip(zip(own_observations[order].tolist(), own_letters[order].tolist(), strict=True), order.tolist(), strict=True))
+    row = dict(
+        zip(
+            zip(own_observations[order].tolist(), own_letters[order].tolist(), strict=True), order.tolist(), strict=True
+        )
+    )
     states = zip(shown.tolist(), mdp.observations.tolist(), letters.tolist(), strict=True)
     rows = np.array([row.get((seen, letter), row.get((index, -1), -1)) for seen, index, letter in states])
     return np.where(letters < 0, -1, rows)

@@ -81,7 +81,9 @@ def _flatten(controller: Controller) -> tuple[tuple[int, ...], Controller]:
             "Pass lexjax.make_controller(problem, run) or lexjax.solve(problem).controller."
         )
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(controller)):
-        raise InputError("`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches.")
+        raise InputError(
+            "`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches."
+        )
     shape = np.shape(controller.greedy)[:-2]
     size = math.prod(shape)
     rates = {}

@@ -39,7 +39,7 @@ class Policy:
     """A choice for each node, and how all choices compare with it."""
 
     chosen: Ints  # [N]
-    totals: Floats  # [N, 2]
+    totals: Floats  # [N, 2] all nan if any is out of range
     advantage: Floats  # [R] of taking a choice once
     stake: Floats  # [R] the size of the numbers behind the advantage, and so of its rounding error
 
@@ -91,7 +91,7 @@ def iterate(objective: Objective, start: Ints | None = None, ceiling: Floats | f
 def assess(objective: Objective, chosen: Ints) -> Policy:
     """The totals of a policy, and the advantage of every choice over it."""
     values = totals(objective.choices.moves[chosen], objective.leave[chosen], objective.gains[chosen])
-    return compare(objective, chosen, values)
+    return compare(objective, chosen, values if np.isfinite(values).all() else np.full_like(values, np.nan))
 
 
 def compare(objective: Objective, chosen: Ints, values: Floats) -> Policy:

@@ -110,7 +110,9 @@ def pursue(product: Product, kept: Mask, hopeless: Mask, greedy: Ints, fastest: 
     owner = product.choices.owner
     finishing = np.flatnonzero(kept & product.accepting & ~hopeless[owner])
     chosen[owner[finishing]] = finishing
-    chosen = np.where((chosen >= 0) & product.accepting[greedy], greedy, chosen)  # All are as quick, so it may as well earn.
+    chosen = np.where(
+        (chosen >= 0) & product.accepting[greedy], greedy, chosen
+    )  # All are as quick, so it may as well earn.
     far = (chosen < 0) & ~hopeless
     if not far.any():
         return chosen

@@ -53,7 +53,12 @@ def discounted_reward(loop: ClosedLoop, discount: float) -> Floats:
 def expected_wait(loop: ClosedLoop) -> Floats:
     """The expected steps before the one on which the controller's task automaton first accepts, given that it does."""
     nodes = reached(loop.waiting, loop.start > 0)
-    moves, accepts, start, member = loop.waiting[nodes][:, nodes], loop.accepts[nodes], loop.start[nodes], loop.member[nodes]
+    moves, accepts, start, member = (
+        loop.waiting[nodes][:, nodes],
+        loop.accepts[nodes],
+        loop.start[nodes],
+        loop.member[nodes],
+    )
     hopeful = reaching(moves, accepts > 0)
     chance = win_probability(moves, accepts, member, _WAIT_WORK)
     rows = moves[hopeful]

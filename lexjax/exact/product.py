@@ -13,7 +13,6 @@ from scipy.sparse import csr_array, eye_array, vstack
 from lexjax.envs.mdp import MDP
 from lexjax.errors import InputError
 from lexjax.exact.graph import Choices, Floats, Ints, Mask, distinct, keep_entries, offsets, row_entries
-
 from lexjax.problem import Problem
 
 MAX_PAIRS = 200_000_000  # of a state and a memory, reachable or not: five bytes each

@@ -1,0 +1,70 @@
+"""Each way of solving a chain, against fractions and against the formula for a chain of births and deaths."""
+
+import numpy as np
+import pytest
+from scipy.sparse import block_diag, csr_array, diags_array
+
+from lexjax.exact import linear
+from lexjax.exact.linear import totals
+from tests.exact.models import exact_totals
+
+
+def random_chain(rng, size, leak):
+    moves = np.zeros((size, size))
+    moves[np.arange(size), (np.arange(size) + 1) % size] = 1
+    moves[np.arange(size), rng.integers(size, size=size)] += rng.integers(1, 8, size)
+    leave = leak * rng.integers(1, 5, size)
+    return moves / moves.sum(axis=1, keepdims=True) * (1 - leave)[:, None], leave, rng.random(size)
+
+
+@pytest.mark.parametrize(("size", "leak"), [(1, 0.1), (7, 0.1), (7, 1e-40), (7, 1e-300), (26, 1e-5), (26, 1e-9)])
+def test_small_chains(size, leak):
+    moves, leave, gains = random_chain(np.random.default_rng(size), size, leak)
+    found = totals(csr_array(moves), leave, gains[:, None])[:, 0]
+    assert found == pytest.approx(list(map(float, exact_totals(moves, leave, gains))), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("wells", "depth", "drift", "unused"),
+    [
+        (1, 150, 1, ["eliminate_sparse"]),
+        (1, 70, 1.25, ["eliminate_sparse"]),
+        (1, 100, 4, ["eliminate_sparse"]),
+        (3, 40, 8, ["eliminate_sparse"]),
+        (60, 20, 8, []),
+        (1, 400, 8, ["eliminate_sparse"]),
+    ],
+)
+def test_long_chains_with_deep_wells(wells, depth, drift, unused, monkeypatch):
+    for name in unused:
+        monkeypatch.delattr(linear, name)
+    up = np.tile(np.repeat([drift, 1 / drift], depth), wells) * np.random.default_rng(0).choice(
+        [1, 1 + 2**-5], 2 * depth * wells
+    )
+    up, down = up / (1 + up), 1 / (1 + up)
+    leave, win = np.zeros((2, len(up)))
+    leave[0], leave[-1], win[-1] = down[0], up[-1], up[-1]
+    found = totals(csr_array(diags_array([down[1:], up[:-1]], offsets=[-1, 1])), leave, win[:, None])[:, 0]
+
+    # The chance of leaving at the top is a ratio of sums of products of the odds.
+    logs = np.concatenate(([0], np.cumsum(np.log(np.longdouble(down) / up))))
+    sums = np.logaddexp.accumulate(logs)
+    assert found == pytest.approx(np.exp(sums[:-1] - sums[-1]).astype(float), rel=1e-10)
+
+
+def test_a_chain_does_not_depend_on_its_neighbours():
+    rng = np.random.default_rng(0)
+    sizes = [(3, 0.1), (40, 0.01), (40, 1e-20), (150, 0.01), (5, 1e-300), (450, 0.01), (120, 1e-20)]
+    chains = [random_chain(rng, size, leak) for size, leak in sizes]
+    alone = [totals(csr_array(moves), leave, gains[:, None]) for moves, leave, gains in chains]
+    moves, leave, gains = zip(*chains, strict=True)
+    block = np.repeat(np.arange(len(sizes)), [size for size, _ in sizes])
+    together = totals(
+        block_diag(list(map(csr_array, moves)), "csr"), np.concatenate(leave), np.concatenate(gains)[:, None], block
+    )
+    np.testing.assert_array_equal(together, np.concatenate(alone))
+
+
+def test_a_chain_past_every_method_gives_nan():
+    moves, leave, gains = random_chain(np.random.default_rng(0), 7, 1e-300)
+    assert np.isnan(totals(csr_array(moves), leave, gains[:, None], work=0)).all()

@@ -1,0 +1,164 @@
+"""Problems on which a plain solver in floating point goes wrong."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import lexjax
+from lexjax.exact import optimum
+from lexjax.exact.values import ACCURACY, AccuracyWarning
+from tests.exact.models import exact_totals, gamble, problem_of, slope, valley
+
+both_levels = pytest.mark.parametrize("level", ["safety", "ltl"])
+
+
+def check(problem, level, wanted, tolerance=1e-12):
+    """The solver finds this probability, and its controller has it."""
+    best = lexjax.solve(problem)
+    for values in (best.values, lexjax.evaluate(problem, best.controller)):
+        assert getattr(values, level) == pytest.approx(wanted, rel=tolerance, abs=0)
+        assert values.accurate
+    return best
+
+
+@both_levels
+@pytest.mark.parametrize("length", [32, 150, 400], ids=["1e30", "1e143", "1e381"])
+def test_a_chain_that_is_very_slow_to_leave(level, length):
+    # The right slope is one step higher, so its top is reached a ninth as often.
+    foot = {"foot": {"actions": {"either": {"left0": 0.5, "right0": 0.5}}}}
+    states = foot | slope("left", length, gamble(0.2)) | slope("right", length + 1, gamble(0.7))
+    check(problem_of(states, level), level, 0.9 * 0.2 + 0.1 * 0.7)
+
+
+@both_levels
+@pytest.mark.parametrize("length", [32, 400])
+@pytest.mark.parametrize(("left", "right"), [(0.3, 0.7), (0.7, 0.3), (0.3, 0.3 + 1e-7)])
+def test_a_choice_that_matters_only_after_1e30_steps_or_more(level, length, left, right):
+    best = check(problem_of(valley(length, gamble(left), gamble(right)), level), level, max(left, right))
+    assert best.controller.kept[0, 0, :2].tolist() == [left > right, right > left]
+
+
+@both_levels
+@pytest.mark.parametrize("length", [1, 32])
+@pytest.mark.parametrize("order", [1, -1])
+def test_equal_actions_are_not_split_by_rounding(level, length, order):
+    assert 0.1 + 0.2 != 0.3
+    tops = [gamble(0.1 + 0.2), gamble(0.3)][::order]
+    best = check(problem_of(valley(length, *tops), level), level, 0.3)
+    assert best.controller.kept[0, 0, :2].all()
+    assert best.values.reward > 0.5
+
+
+@both_levels
+def test_ties_survive_beside_a_choice_that_needs_higher_precision(level):
+    states = {"start": {"actions": {"plain": gamble(0.1 + 0.2), "paid": {"rich": 1}, "down": {"foot": 1}}}}
+    states["rich"] = {"reward": 8, "actions": {"go": gamble(0.3)}}
+    best = check(problem_of(states | valley(32, gamble(0.1), gamble(0.3)), level), level, 0.3)
+    assert best.controller.kept[0, 0, :3].all()
+    assert best.values.reward == pytest.approx(4)
+
+
+@both_levels
+@pytest.mark.parametrize(("base", "extra"), [(0, 1e-7), (0.3, 1e-7), (1 - 1e-6, 1e-7), (0, 1e-200), (1e-40, 1e-47)])
+def test_a_small_risk_is_not_a_tie(level, base, extra):
+    states = {
+        "start": {"actions": {"paid": {"rich": 1}, "plain": {"lose": base, "win": 1 - base}}},
+        "rich": {"reward": 1, "actions": {"go": {"lose": base + extra, "win": 1 - base - extra}}},
+    }
+    assert check(problem_of(states, level), level, 1 - base).values.reward == 0
+
+
+@both_levels
+def test_a_risk_below_rounding_is_dropped_when_it_can_be_repeated(level):
+    states = {
+        "here": {"reward": 1, "actions": {"loop": {"there": 1, "lose": 1e-20}, "leave": gamble(0.6)}},
+        "there": {"actions": {"back": {"here": 1}}},
+    }
+    assert check(problem_of(states, level), level, 0.6).values.reward == pytest.approx(1)
+
+
+def test_a_tiny_chance_keeps_its_digits():
+    states = {f"s{n}": {"actions": {"a": {f"s{n + 1}": 0.1, "lose": 0.9}, "b": {"lose": 1}}} for n in range(120)}
+    check(problem_of(states | {"s120": {"actions": {"go": {"win": 1}}}}), "ltl", 1e-120)
+
+
+@both_levels
+def test_a_solve_that_cannot_confirm_its_accuracy_says_so(level, monkeypatch):
+    monkeypatch.setattr(optimum, "WORK", 0)
+    problem = problem_of(valley(32, gamble(0.3), gamble(0.7)), level)
+    with pytest.warns(AccuracyWarning, match=f"`{level}`.*1e-08"):
+        best = lexjax.solve(problem)
+    assert best.values.accurate is False
+    assert getattr(lexjax.evaluate(problem, best.controller), level) == pytest.approx(getattr(best.values, level))
+
+
+def test_a_level_plateau_needs_no_higher_precision(monkeypatch):
+    monkeypatch.setattr(optimum, "WORK", 0)
+    check(problem_of(valley(200, gamble(0.3), gamble(0.3))), "ltl", 0.3)
+
+
+@pytest.mark.filterwarnings("ignore:No reachable state")
+@pytest.mark.parametrize("seed", range(40))
+def test_the_stated_accuracy_against_every_policy_in_fractions(seed):
+    rng, size = np.random.default_rng(seed), 5
+    table = np.zeros((size + 2, 2, size + 2))
+    table[size:, 0, size:] = np.eye(2)
+    for row in table[:size].reshape(-1, size + 2):
+        row[rng.choice(size, 2)] = 10.0 ** -rng.choice([0, 0, 9, 17], 2)
+        row[size:] = 10.0 ** -rng.choice([12, 20, 30]) * rng.integers(1, 4, 2)
+        row /= row.sum()
+    mdp = lexjax.from_dense(table, labels={"win": [size]})
+    best = lexjax.solve(lexjax.make_problem(mdp, ltl="F win"))
+
+    chances = {}
+    for policy in itertools.product(range(2), repeat=size):
+        rows = table[np.arange(size), policy]
+        chances[policy] = float(exact_totals(rows[:, :size], rows[:, size:].sum(axis=1), rows[:, size])[0])
+    kept = [chance for policy, chance in chances.items() if best.controller.kept[np.arange(size), 0, policy].all()]
+    assert best.values.accurate
+    assert [best.values.ltl, min(kept)] == pytest.approx([max(chances.values())] * 2, abs=ACCURACY)
+
+
+@pytest.mark.parametrize("reward", [1e9, -1e9, 1e-9, -3, 0])
+@pytest.mark.parametrize("discount", [0, 0.99, 1 - 1e-12])
+def test_one_state(reward, discount):
+    mdp = lexjax.from_dense(np.ones((1, 2, 1)), [[reward - abs(reward) * 1e-6, reward]])
+    problem = lexjax.make_problem(mdp, discount=discount)
+    best = lexjax.solve(problem, mix=0)
+    for values in (best.values, lexjax.evaluate(problem, best.controller)):
+        assert (values.safety, values.ltl, values.wait, values.accurate) == (1, 1, 0, True)
+        assert values.reward == pytest.approx(reward / (1 - discount), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e9, 0), (1e-9, 0), (1, -5), (1e9, -1e9), (0, 0)])
+def test_rewards_of_any_size_and_sign(scale, shift):
+    problem = lexjax.load_problem("safe_yet_effective")
+    mdp = problem.mdp
+    mdp = type(mdp)(**vars(mdp) | {"rewards": mdp.rewards * scale + shift})
+    found = lexjax.solve(lexjax.make_problem(mdp, "G !(d & X d)", "G F b & F G c")).values
+    assert (found.safety, found.ltl) == pytest.approx((1, 0.64))
+    assert found.reward == pytest.approx(48.285644 * scale + 100 * shift, rel=2e-8, abs=0)
+
+
+def test_a_discount_next_to_1_still_tells_two_loops_apart():
+    states = {
+        "a": {"reward": 1, "actions": {"stay": {"b": 1}, "move": {"c": 1e-3, "b": 1 - 1e-3}}},
+        "b": {"reward": 1, "actions": {"back": {"a": 1}}},
+        "c": {"reward": 1 + 1e-6, "actions": {"on": {"d": 1}, "quit": {"a": 1}}},
+        "d": {"reward": 1 + 1e-6, "actions": {"back": {"c": 1}}},
+    }
+    discount = 1 - 2.0**-50
+    values = lexjax.solve(lexjax.make_problem(lexjax.from_states(states, "a"), discount=discount)).values
+    assert values.accurate
+    assert values.reward * (1 - discount) == pytest.approx(1 + 1e-6, rel=ACCURACY)
+
+
+@pytest.mark.parametrize("safety", ["true", "false"])
+@pytest.mark.parametrize("ltl", ["true", "false"])
+def test_true_and_false_restrict_nothing(safety, ltl):
+    problem = lexjax.make_problem(lexjax.load_problem("must_mix").mdp, safety, ltl)
+    best = lexjax.solve(problem, mix=0, patience=None if ltl == "true" else 1)
+    for values in (best.values, lexjax.evaluate(problem, best.controller)):
+        assert (values.safety, values.ltl, values.reward) == (safety == "true", ltl == "true", pytest.approx(100))
+        assert values.wait == 0 if ltl == "true" else np.isnan(values.wait)

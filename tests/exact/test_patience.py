@@ -1,0 +1,57 @@
+"""`patience` and `wait`, against values on paper."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lexjax
+from tests.exact.models import gamble, problem_of, slope
+
+
+def test_patience_does_the_task_of_the_long_corridor_in_useful_time():
+    problem = lexjax.load_problem("long_corridor")
+    assert 1e50 < lexjax.solve(problem).values.wait < np.inf
+    values = lexjax.evaluate(problem, lexjax.solve(problem, patience=1000).controller)
+    assert values.ltl == 1 and 1000 < values.wait < 1200 and values.reward > 90
+
+
+@pytest.mark.parametrize(("mix", "patience"), [(0.2, None), (1e-30, None), (0, 10), (0.2, 10), (0.5, 1)])
+def test_wait_and_reward_of_two_states(mix, patience):
+    problem = lexjax.load_problem("must_mix")
+    best = lexjax.solve(problem, mix=mix, patience=patience)
+    turn = 1 / patience if patience else 0
+    go = turn + (1 - turn) * mix / 2
+    values = lexjax.evaluate(problem, best.controller)
+    assert (best.values.wait, values.wait) == pytest.approx((1 / go, 1 / go), rel=1e-12)
+    assert values.reward == pytest.approx(1 / (1 - 0.99 * (1 - go) - 0.99**2 * go), rel=1e-12)
+    assert values.ltl == 1
+
+
+def test_with_neither_mixing_nor_patience_the_task_is_put_off_forever():
+    problem = lexjax.load_problem("must_mix")
+    values = lexjax.evaluate(problem, lexjax.solve(problem, mix=0).controller)
+    assert values.ltl == 0 and np.isnan(values.wait) and values.reward == pytest.approx(100)
+
+
+def test_pursuit_takes_the_kept_way_with_the_fewest_expected_steps():
+    ways = {"risky": gamble(0.999), "short": {"win": 0.1, "start": 0.9}, "sure": {"s1": 1}}
+    states = {"start": {"reward": 1, "actions": ways}, "s1": {"actions": {"on": {"s2": 1}}}}
+    states["s2"] = {"actions": {"on": {"win": 1}}}
+    problem = problem_of(states)
+    patient = lexjax.solve(problem, patience=1).controller
+    for controller in (patient, replace(lexjax.solve(problem).controller, patience=1)):
+        values = lexjax.evaluate(problem, controller)
+        assert (values.ltl, values.wait) == pytest.approx((1, 3))
+
+
+def test_wait_counts_only_the_runs_that_accept():
+    states = {"start": {"actions": {"go": {"quick": 0.25, "slow": 0.75}}}, "quick": {"actions": {"go": {"win": 1}}}}
+    states["slow"] = {"actions": {"go": {"slow": 0.9, "win": 0.02, "lose": 0.08}}}
+    assert lexjax.solve(problem_of(states)).values.wait == pytest.approx((0.25 * 2 + 0.15 * 11) / 0.4)
+
+
+def test_a_wait_past_the_range_of_a_float_is_infinite():
+    foot = {"foot": {"actions": {"up": {"s0": 1}}}}
+    values = lexjax.solve(problem_of(foot | slope("s", 400, gamble(0.5)))).values
+    assert values.ltl == pytest.approx(0.5) and values.wait == np.inf and values.accurate

@@ -1,0 +1,75 @@
+import jax
+import numpy as np
+import pytest
+
+import lexjax
+from lexjax.exact import product
+from lexjax.exact import solve as module
+from lexjax.exact.values import Values
+from lexjax.exact.verdict import best_ltl_without_safety, shortfall, solved
+from tests.exact.models import figures
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return lexjax.load_problem("safe_yet_effective")
+
+
+def test_float64_survives_a_trip_through_jax(problem):
+    assert not jax.config.jax_enable_x64
+    rounded = jax.jit(lambda same: same)(problem)
+    np.testing.assert_array_equal(figures(lexjax.solve(rounded).values), figures(lexjax.solve(problem).values))
+    assert not jax.config.jax_enable_x64
+
+
+def test_the_shortcuts_for_large_problems_change_no_value(problem, monkeypatch):
+    thorough = lexjax.solve(problem)
+    monkeypatch.setattr(module, "_THOROUGH", 0)
+    quick = lexjax.solve(problem)
+    assert figures(quick.values)[:3] == pytest.approx(figures(thorough.values)[:3], rel=1e-12)
+    np.testing.assert_array_equal(quick.controller.kept, thorough.controller.kept)
+    assert np.take_along_axis(quick.controller.kept, quick.controller.greedy[..., None], axis=-1).all()
+    assert lexjax.evaluate(problem, quick.controller).reward == pytest.approx(
+        lexjax.evaluate(problem, thorough.controller).reward, rel=1e-3
+    )
+
+
+def test_only_reachable_pairs_are_built():
+    mdp = lexjax.from_grid("S..a", {"S": {"start": True}, "a": {"labels": ["a"], "trap": True}})
+    assert len(module.problem_product(lexjax.make_problem(mdp, ltl="F a")).state) == 5
+
+
+@pytest.mark.parametrize(
+    "option", [{"mix": -0.1}, {"mix": "0.1"}, {"mix": np.nan}, {"patience": 0}, {"patience": True}]
+)
+def test_bad_options(problem, option):
+    with pytest.raises(lexjax.InputError, match=f"`{next(iter(option))}` is"):
+        lexjax.solve(problem, **option)
+
+
+@pytest.mark.parametrize(
+    ("home", "limit"), [(product, "MAX_PAIRS"), (product, "MAX_TRANSITIONS"), (module, "MAX_TABLE")]
+)
+def test_a_problem_past_a_limit_is_refused(problem, home, limit, monkeypatch):
+    monkeypatch.setattr(home, limit, 17)
+    with pytest.raises(lexjax.InputError, match=r"\b17 .*smaller"):
+        lexjax.solve(problem)
+
+
+def test_what_safety_costs():
+    legend = {"S": {"start": True}, "H": {"trap": True, "labels": ["hole"]}, "G": {"trap": True, "labels": ["goal"]}}
+    lake = lexjax.from_grid(["S...", ".H.H", "...H", "H..G"], legend, slip=2 / 3)
+    problem = lexjax.make_problem(lake, "G !hole", "F goal")
+    best = lexjax.solve(problem).values
+    assert (best.safety, best.ltl) == (1, 0)
+    assert best_ltl_without_safety(problem) == pytest.approx(14 / 17, rel=1e-12)
+
+
+def test_the_first_level_that_falls_short():
+    best = Values(1.0, 0.5, -10.0, np.nan)
+    rows = [(0.995, 0.495, -10.9), (0.98, 0.1, -99), (1, 0.48, 5), (1, 0.9, -11.1), (1, np.nan, 0)]
+    batch = Values(*np.transpose(rows), np.nan)
+    assert shortfall(batch, best).level.tolist() == ["", "safety", "ltl", "reward", "ltl"]
+    assert shortfall(batch, best).gap[:4] == pytest.approx([0, 0.02, 0.02, 1.1])
+    assert solved(batch, best).tolist() == [True, False, False, False, False]
+    assert solved(Values(1, 1, -1e-7, 0), Values(1, 1, 0, 0)) is True
