@@ -13,7 +13,7 @@ _PUBLIC = {
     "InputError": "errors",
     "MDP": "envs.mdp",
     "Problem": "problem",
-    "Run": "learn.loop",
+    "Run": "learn.run",
     "Simulator": "envs.simulator",
     "Values": "exact.values",
     "check_simulator": "envs.conformance",
@@ -66,7 +66,7 @@ if TYPE_CHECKING:
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.hyper import Decay as Decay
     from lexjax.learn.hyper import Hyper as Hyper
-    from lexjax.learn.loop import Run as Run
+    from lexjax.learn.run import Run as Run
     from lexjax.learn.loop import train as train
     from lexjax.plot.grid import plot_policy as plot_policy
     from lexjax.plot.study import plot_study as plot_study

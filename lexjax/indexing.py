@@ -1,7 +1,7 @@
-"""Reading and writing one block of an array at indices that are known to be in range.
+"""Reading and writing rows of an array at indices that are known to be in range.
 
 On a CPU these compile to plain loads and stores. `array[i]` and `array.at[i].set` would add wrapping of negative
-indices, and a scatter, which keeps a loop from being compiled as one kernel.
+indices and masking of stray ones, and a scatter keeps a loop from being compiled as one kernel.
 """
 
 import jax
@@ -11,18 +11,22 @@ from jax.typing import ArrayLike
 
 
 def pick(array: ArrayLike, *index: ArrayLike) -> jax.Array:
-    """`array[index]`."""
+    """`array[index]`. One flat index is cheaper to gather with than several."""
     shape = jnp.shape(array)
-    rest = shape[len(index) :]
-    sizes = (1,) * len(index) + rest
-    return lax.dynamic_slice(array, _corner(index, len(shape)), sizes, allow_negative_indices=False).reshape(rest)
+    flat = jnp.asarray(index[0], jnp.int32)
+    for size, position in zip(shape[1:], index[1:], strict=False):
+        flat = flat * size + position
+    return rows(jnp.reshape(array, (-1, *shape[len(index) :])), flat, 1)[0]
 
 
-def put(array: jax.Array, block: jax.Array, *index: ArrayLike) -> jax.Array:
-    """`array` with `block` written at `index`."""
-    block = block.reshape((1,) * (array.ndim - block.ndim) + block.shape)
-    return lax.dynamic_update_slice(array, block, _corner(index, array.ndim), allow_negative_indices=False)
+def rows(array: jax.Array, first: jax.Array, count: int) -> jax.Array:
+    """`array[first : first + count]`."""
+    return lax.dynamic_slice_in_dim(array, first, count, allow_negative_indices=False)
 
 
-def _corner(index: tuple[ArrayLike, ...], ndim: int) -> list[jax.Array]:
-    return [jnp.asarray(i, jnp.int32) for i in index + (0,) * (ndim - len(index))]
+def put(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Array:
+    """`array` with `value` at one index, or with a value at each of several different ones."""
+    if index.ndim == 0:
+        return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+    values = value.reshape(index.size, *array.shape[1:])
+    return array.at[index.ravel()].set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)

@@ -20,41 +20,49 @@ class ProductState(NamedTuple):
     memory: jax.Array  # int32 []
 
 
-def available_choices(problem: Problem, index: jax.Array, memory: jax.Array) -> jax.Array:
-    """[A + E] the actions of a state, then the ε-moves of a memory."""
-    return jnp.concatenate([pick(problem.env.available, index), pick(problem.automata.jumps, memory) >= 0])
+class Outcome(NamedTuple):
+    """What a step showed, besides the state that it led to."""
 
-
-def next_memory(problem: Problem, memory: jax.Array, letter: jax.Array, choice: jax.Array) -> jax.Array:
-    """The memory after a choice: an action reads the letter of the state being left, and an ε-move reads nothing."""
-    automata, num_actions = problem.automata, problem.env.available.shape[-1]
-    after = pick(automata.next, memory, letter)
-    if automata.jumps.shape[-1] == 0:
-        return after
-    jump = pick(automata.jumps, memory, jnp.maximum(choice - num_actions, 0))
-    return jnp.where(choice < num_actions, after, jump)
-
-
-def sample_step(bits: Bits, problem: Problem, state: ProductState, choice: jax.Array) -> tuple[ProductState, jax.Array]:
-    """`product_step`, with its randomness as two words."""
-    env, num_actions = problem.env, problem.env.available.shape[-1]
-    acts = choice < num_actions
-    moved, reward = env.step(bits, state.env, jnp.minimum(choice, num_actions - 1))
-    memory = next_memory(problem, state.memory, env.letter(state.env), choice)
-    after = jax.tree.map(lambda new, old: jnp.where(acts, new, old), moved, state.env)
-    return ProductState(after, memory), jnp.where(acts, reward, 0)
-
-
-def product_step(
-    key: jax.Array, problem: Problem, state: ProductState, choice: jax.Array
-) -> tuple[ProductState, jax.Array]:
-    """Take one available choice, and give the next product state and the reward. An ε-move takes no time."""
-    return sample_step(_bits(key), problem, state, jnp.asarray(choice, jnp.int32))
+    reward: jax.Array  # float32 []
+    discount: jax.Array  # float32 [] the problem's
+    jumped: jax.Array  # bool [] the choice was an ε-move
+    unsafe: jax.Array  # bool [] in the new state, the safety rule has been broken
+    accepting: jax.Array  # bool [] in the new state, the task automaton is about to take an accepting edge
+    from_sink: jax.Array  # bool [] one of the automata was in its sink before the step
 
 
 def product_start(key: jax.Array, problem: Problem) -> ProductState:
     """Draw a start state, with both automata at their start."""
-    return ProductState(problem.env.reset(_bits(key)), jnp.int32(0))
+    return sample_start(_bits(key), problem)
+
+
+def product_step(key: jax.Array, problem: Problem, state: ProductState, choice: Any) -> tuple[ProductState, Outcome]:
+    """Take one available choice. An ε-move changes the memory alone, and takes no time."""
+    return sample_step(_bits(key), problem, state, jnp.asarray(choice, jnp.int32))
+
+
+def sample_start(bits: Bits, problem: Problem) -> ProductState:
+    """`product_start`, with its randomness as two words."""
+    return ProductState(problem.env.reset(bits), jnp.int32(0))
+
+
+def sample_step(bits: Bits, problem: Problem, state: ProductState, choice: jax.Array) -> tuple[ProductState, Outcome]:
+    """`product_step`, with its randomness as two words."""
+    env, automata, actions = problem.env, problem.automata, problem.env.shape[1]
+    jumped = choice >= actions
+    moved, reward = env.step(bits, state.env, jnp.where(jumped, 0, choice))
+    memory = pick(automata.next, state.memory, env.letter(state.env))  # The automata read the state being left.
+    if automata.jumps.shape[-1]:
+        memory = jnp.where(jumped, pick(automata.jumps, state.memory, jnp.where(jumped, choice - actions, 0)), memory)
+        moved, reward = jax.tree.map(lambda old, new: jnp.where(jumped, old, new), (state.env, 0), (moved, reward))
+    return ProductState(moved, memory), Outcome(
+        reward=reward,
+        discount=jnp.float32(problem.discount),
+        jumped=jumped,
+        unsafe=pick(automata.unsafe, memory),
+        accepting=pick(automata.accepting, memory, env.letter(moved)),
+        from_sink=pick(automata.unsafe, state.memory) | pick(automata.failed, state.memory),
+    )
 
 
 def _bits(key: jax.Array) -> Bits:

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from lexjax.envs.mdp import MDP
 from lexjax.envs.simulator import Simulator
+from lexjax.indexing import pick
 
 Bits = tuple[jax.Array, jax.Array]
 
 NEVER = 2**32 - 1  # No word exceeds this threshold.
+_MOST_COMPARED = 4
 
 
 @jax.tree_util.register_dataclass
@@ -33,14 +35,19 @@ class TableSampler:
     letters: Any  # int32 [S]
     observations: Any  # int32 [S] -1 in terminal states, where a controller is never asked
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(S, A)."""
+        return self.available.shape[-2:]
+
     def reset(self, bits: Bits) -> jax.Array:
         """Draw a start state."""
-        return jnp.asarray(self.starts)[jnp.sum(bits[0] > self.start_thresholds)]
+        return pick(self.starts, _outcome(bits[0], self.start_thresholds))
 
     def step(self, bits: Bits, state: jax.Array, action: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Draw a successor, and give it with the reward."""
-        outcome = jnp.sum(bits[0] > jnp.asarray(self.thresholds)[state, action])
-        return jnp.asarray(self.successors)[state, action, outcome], jnp.asarray(self.rewards)[state, action, outcome]
+        outcome = _outcome(bits[0], self.thresholds, state, action)
+        return pick(self.successors, state, action, outcome), pick(self.rewards, state, action, outcome)
 
     def index(self, state: jax.Array) -> jax.Array:
         """The state's row in the tables."""
@@ -48,7 +55,7 @@ class TableSampler:
 
     def letter(self, state: jax.Array) -> jax.Array:
         """The state's labels, as a column of the automata."""
-        return jnp.asarray(self.letters)[state]
+        return pick(self.letters, state)
 
 
 @jax.tree_util.register_dataclass
@@ -60,11 +67,15 @@ class SimulatorSampler:
     labels: tuple[str, ...] = field(metadata={"static": True})
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """(S, A)."""
+        return self.simulator.num_states, self.simulator.num_actions
+
+    @property
     def available(self) -> jax.Array:
         """[S, A] the actions of each index."""
         given = self.simulator.available
-        shape = (self.simulator.num_states, self.simulator.num_actions)
-        return jnp.ones(shape, bool) if given is None else jnp.asarray(given, bool)
+        return jnp.ones(self.shape, bool) if given is None else jnp.asarray(given, bool)
 
     @property
     def letters(self) -> jax.Array:
@@ -86,8 +97,9 @@ class SimulatorSampler:
         return state, jnp.asarray(reward, jnp.float32)
 
     def index(self, state: Any) -> jax.Array:
-        """The state's row in the tables."""
-        return jnp.asarray(self.simulator.index(state, self.simulator.params), jnp.int32)
+        """The state's row in the tables. It is clipped, or a faulty simulator would write into other runs' tables."""
+        index = jnp.asarray(self.simulator.index(state, self.simulator.params), jnp.int32)
+        return jnp.clip(index, 0, self.simulator.num_states - 1)
 
     def letter(self, state: Any) -> jax.Array:
         """The state's labels, as a column of the automata."""
@@ -122,6 +134,19 @@ def _thresholds(probabilities: NDArray[np.float64]) -> NDArray[np.uint32]:
     """Integers keep each probability to within 2^-32; a float32 running sum would lose all below 1e-7."""
     later = np.cumsum(probabilities[..., ::-1], axis=-1)[..., ::-1] - probabilities
     return np.clip(NEVER - np.round(later * 2.0**32), 0, NEVER).astype(np.uint32)
+
+
+def _outcome(word: jax.Array, thresholds: Any, *row: jax.Array) -> jax.Array:
+    """How many of a row's thresholds the word exceeds. A short row is compared in full, and a long one is bisected."""
+    width = thresholds.shape[-1]
+    if width <= _MOST_COMPARED:
+        passed = (jnp.int32(word > pick(thresholds, *row, column)) for column in range(width - 1))
+        return sum(passed, jnp.int32(0))
+    outcome = jnp.int32(0)
+    for bit in reversed(range((width - 1).bit_length())):
+        last = jnp.minimum(outcome + (1 << bit), width) - 1
+        outcome = jnp.where(word > pick(thresholds, *row, last), last + 1, outcome)
+    return outcome
 
 
 def _key(bits: Bits) -> jax.Array:

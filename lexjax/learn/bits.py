@@ -6,6 +6,8 @@ import numpy as np
 
 from lexjax.envs.sampler import Bits
 
+WORDS = 4  # at each position of a stream
+
 
 def _scramble(x: jax.Array) -> jax.Array:
     """A bijection of uint32 in which every input bit reaches every output bit (Wellons's lowbias32 constants)."""
@@ -14,21 +16,26 @@ def _scramble(x: jax.Array) -> jax.Array:
     return x ^ (x >> 16)
 
 
-def episode_seed(seed: jax.Array, episode: jax.Array) -> Bits:
-    """Two words that differ for every episode of a run: a Feistel network over the episode count."""
-    left, right = episode[0] ^ seed[0], episode[1] ^ seed[1]
+def open_stream(seed: jax.Array, number: jax.Array) -> Bits:
+    """Two words that differ for every number under one seed of four words: a Feistel network over the number."""
+    left, right = seed[0], seed[1] ^ number.astype(jnp.uint32)
     for word in (seed[2], seed[3], seed[0], seed[1]):
         left, right = right, left ^ _scramble(right + word)
     return left, right
 
 
-def draw(seed: Bits, position: jax.Array | int) -> Bits:
-    """The two words at a position in an episode's stream."""
-    counter = jnp.asarray(position).astype(jnp.uint32) * 2
-    first, second = (_scramble(_scramble(seed[0] + counter + offset) ^ seed[1]) for offset in (0, 1))
-    return first, second
+def draw(stream: Bits, position: jax.Array) -> tuple[jax.Array, ...]:
+    """The words at a position in a stream. The compiler drops those that are not used."""
+    counter = position.astype(jnp.uint32) * WORDS
+    return tuple(_scramble(_scramble(stream[0] + (counter + offset)) ^ stream[1]) for offset in range(WORDS))
 
 
-def uniform(word: jax.Array) -> jax.Array:
-    """A float32 in [0, 1)."""
-    return (word >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24
+def happens(word: jax.Array, chance: jax.Array) -> jax.Array:
+    """True with this chance, to within 2^-24. The word's high bits decide."""
+    return (word >> 8).astype(jnp.int32).astype(jnp.float32) < chance * 2.0**24
+
+
+def below(word: jax.Array, count: jax.Array | int) -> jax.Array:
+    """A whole number below `count`, each about as likely. The word's low bits decide, so one word serves `happens` too."""
+    share = (((word << 16) | (word >> 16)) >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
+    return (share * jnp.float32(count)).astype(jnp.int32)

@@ -5,21 +5,49 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lexjax.learn.bits import below, happens
 from lexjax.learn.hyper import Hyper
+from lexjax.learn.per_choice import PerChoice
+from lexjax.learn.table import Q
 
 
-class Q(NamedTuple):
-    risk: jax.Array
-    ltl: jax.Array
-    reward: jax.Array
+class Appraisal(NamedTuple):
+    """What a row of the tables says of its state."""
+
+    value: Q  # at each level, the best among the choices that the levels before it left
+    available: PerChoice
+    good: PerChoice  # the choices that give up no safety and no task
+    greedy: PerChoice  # the good choices that are best for reward
 
 
-def appraise(row: Q, available: jax.Array, now: Hyper) -> tuple[Q, jax.Array, jax.Array]:
-    risk = jnp.min(jnp.where(available, row.risk, 2))
-    noise = jnp.sqrt(now.step_size * jnp.maximum(risk * (1 - risk), 0))
-    safe = available & (row.risk - risk <= now.safety_tolerance + now.safety_noise * noise)
-    ltl = jnp.max(jnp.where(safe, row.ltl, -1))
-    good = safe & (ltl - row.ltl <= now.ltl_tolerance)
-    rewards = jnp.where(good, row.reward, -jnp.inf)
-    mean = jnp.sum(jnp.where(good, row.reward, 0)) / jnp.sum(good)
-    return Q(risk, ltl, (1 - now.mix) * jnp.max(rewards) + now.mix * mean), good, jnp.argmax(rewards)
+def appraise(row: Q, now: Hyper) -> Appraisal:
+    """Narrow the choices down, level by level."""
+    available = row.risk.map(lambda risk: risk < jnp.inf)
+
+    risk = row.risk.min()
+    safe = row.risk <= grown(risk, now.safety_margin) + now.safety_tolerance
+
+    loss = row.loss.min(safe)
+    viable = safe & (row.loss <= grown(loss, now.loss_margin))
+
+    ltl = row.ltl.max(viable)
+    good = viable & (row.ltl >= ltl - now.ltl_tolerance)
+
+    reward = row.reward.max(good)
+    return Appraisal(Q(risk, loss, ltl, reward), available, good, greedy=good & (row.reward >= reward))
+
+
+def choose(word: jax.Array, state: Appraisal, now: Hyper) -> jax.Array:
+    """Any available choice with probability `explore`, any good one with `training_mix`, and else a greedy one."""
+    explores, mixes = happens(word, now.explore), happens(word, now.explore + now.training_mix)
+    among = state.available.map(
+        lambda available, good, greedy: jnp.where(explores, available, jnp.where(mixes, good, greedy)),
+        state.good,
+        state.greedy,
+    )
+    return among.nth(below(word, among.count()))
+
+
+def grown(chance: jax.Array, share: jax.Array) -> jax.Array:
+    """A probability with its odds raised by about `share`. An impossible event stays impossible."""
+    return chance + share * (chance * jnp.abs(1 - chance))

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import jax
+import numpy as np
 
 from lexjax.controller import DEFAULT_MIX
 from lexjax.errors import InputError, suggest
@@ -19,69 +20,112 @@ class Decay:
 
     The way is geometric, or straight if either end is 0. With a `half_life`, in episodes, it is hyperbolic instead:
     `max(start * half_life / (half_life + episode), end)`.
+
+    More samples allow finer settings. With a `scaling`, `end` is meant for a budget of 25,000 steps for each product
+    state met, and a budget n times as large ends at `end / n**scaling`.
     """
 
     start: Any
     end: Any
     half_life: Any = 0.0
+    scaling: Any = 0.0
+
+
+def _static(default: Any) -> Any:
+    return field(default=default, metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Hyper:
-    """How to learn."""
+    """How to learn. docs/method.md explains each setting.
 
-    step_size: Decay = Decay(0.5, 0.002)
-    explore: Decay = Decay(0.5, 0.1)
-    training_mix: Decay = Decay(0.5, 0.5)
-    safety_tolerance: Decay = Decay(0.01, 1e-7)
-    ltl_tolerance: Decay = Decay(0.5, 0.04)
-    ltl_bonus: Decay = Decay(0.1, 0.1)
-    safety_bonus: Any = 0.0
-    safety_noise: Any = 2.0
-    mix: Any = DEFAULT_MIX
-    restart: Any = 0.5
-    sarsa: Any = 0.0
-    end_at_sink: Any = 0.0
-    episode_length: int = field(default=128, metadata={"static": True})
-    counterfactual: bool = field(default=True, metadata={"static": True})
+    Every number but `episode_length` is a leaf, so `vmap` can sweep it and a new value compiles nothing. A setting
+    that decays may be given one number instead, which then holds throughout.
+    """
+
+    step_size: Any = Decay(0.5, 0.002, scaling=0.5)  # α, for risk and loss
+    ltl_step_size: Any = Decay(0.5, 0.05)
+    reward_step_size: Any = Decay(0.5, 0.003)
+    explore: Any = Decay(0.5, 0.5)  # ε
+    training_mix: Any = Decay(0.3, 0.3)  # υ in training
+    safety_tolerance: Any = Decay(0.0, 0.0)  # τψ
+    ltl_tolerance: Any = Decay(1.0, 1.0)  # τφ
+    safety_margin: Any = Decay(0.3, 0.1, scaling=0.5)
+    loss_margin: Any = Decay(0.2, 0.12, scaling=0.5)
+    safety_interest: Any = Decay(0.02, 0.005, scaling=1.0)
+    loss_interest: Any = Decay(0.05, 0.01, scaling=1.0)
+    safety_bonus: Any = 0.0  # rψ
+    ltl_bonus: Any = 0.3  # rφ
+    stuck_below: Any = 1e-8
+    stuck_loss: Any = 0.3
+    restart: Any = 0.9
+    mix: Any = DEFAULT_MIX  # υ in the final controller
+    episode_length: int = _static(16)
+    counterfactual: bool = _static(False)
+    sarsa: bool = _static(False)
+    end_at_sink: bool = _static(False)
 
 
-def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: float) -> Hyper:
-    slow = Decay(0.5, 0.05, half_life)
+def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: bool) -> Hyper:
+    slow, off = Decay(0.5, 0.05, half_life), Decay(0.0, 0.0)
     return Hyper(
         step_size=slow,
+        ltl_step_size=slow,
+        reward_step_size=slow,
         explore=Decay(0.5, 0.005, half_life),
         training_mix=slow,
         safety_tolerance=slow,
         ltl_tolerance=slow,
-        ltl_bonus=Decay(ltl_bonus, ltl_bonus),
+        safety_margin=off,
+        loss_margin=off,
+        safety_interest=off,
+        loss_interest=off,
         safety_bonus=safety_bonus,
-        safety_noise=0.0,
-        mix=0.05,
+        ltl_bonus=ltl_bonus,
+        stuck_below=0.0,
+        stuck_loss=0.0,
         restart=0.0,
-        sarsa=1.0,
-        end_at_sink=end_at_sink,
+        mix=0.05,
         episode_length=1024,
-        counterfactual=False,
+        sarsa=True,
+        end_at_sink=end_at_sink,
     )
 
 
 PRESETS = {
     "default": Hyper(),
-    "paper": _published(safety_bonus=0.0001, ltl_bonus=0.01, half_life=0.0, end_at_sink=0.0),
-    "csrl": _published(safety_bonus=0.01, ltl_bonus=0.1, half_life=1024.0, end_at_sink=1.0),
+    "paper": _published(safety_bonus=0.0001, ltl_bonus=0.01, half_life=0.0, end_at_sink=False),
+    "csrl": _published(safety_bonus=0.01, ltl_bonus=0.1, half_life=1024.0, end_at_sink=True),
 }
 
+DECAYING = tuple(name for name, value in vars(Hyper()).items() if isinstance(value, Decay))
+_SWITCHES = tuple(name for name, value in vars(Hyper()).items() if isinstance(value, bool))
 MAX_EPISODE_LENGTH = 2**20
-_UNBOUNDED = ("half_life", "safety_noise")  # Every other number is a share or a probability.
+
+
+def spelled_out(hyper: Hyper) -> Hyper:
+    """`hyper` with a `Decay` wherever one number stood for it."""
+    held = {name: value for name in DECAYING if not isinstance(value := getattr(hyper, name), Decay)}
+    return replace(hyper, **{name: Decay(value, value) for name, value in held.items()})
+
+
+def check_hyper(hyper: Hyper) -> None:
+    """Refuse a setting that is out of range. Values that JAX is tracing cannot be seen, and pass."""
+    if not isinstance(hyper, Hyper):
+        raise InputError(f"`hyper` is a {type(hyper).__name__}. Pass lexjax.Hyper(), with any settings changed.")
+    for name, value in settings(hyper).items():
+        if np.ndim(value):
+            raise InputError(f"The setting {name} has shape {np.shape(value)}. Give one number, and sweep it with vmap.")
+        if not isinstance(value, jax.core.Tracer):
+            check_setting(name, value.item() if hasattr(value, "item") else value)
 
 
 def settings(hyper: Hyper) -> dict[str, Any]:
     """Every setting by its dotted name, such as `step_size.end`."""
     flat = {}
-    for name, value in vars(hyper).items():
-        if isinstance(value, Decay):
+    for name, value in vars(spelled_out(hyper)).items():
+        if name in DECAYING:
             flat |= {f"{name}.{part}": number for part, number in vars(value).items()}
         else:
             flat[name] = value
@@ -90,6 +134,7 @@ def settings(hyper: Hyper) -> dict[str, Any]:
 
 def with_settings(hyper: Hyper, changes: Mapping[str, Any]) -> Hyper:
     """Change settings by dotted name, and check them. A decaying setting given by its bare name is held constant."""
+    hyper = spelled_out(hyper)
     for name, value in changes.items():
         head, _, part = name.partition(".")
         if name not in settings(hyper) and name not in vars(hyper):
@@ -97,7 +142,7 @@ def with_settings(hyper: Hyper, changes: Mapping[str, Any]) -> Hyper:
         value = check_setting(name, value)
         if part:
             value = replace(getattr(hyper, head), **{part: value})
-        elif isinstance(getattr(hyper, head), Decay):
+        elif head in DECAYING:
             value = Decay(value, value)
         hyper = replace(hyper, **{head: value})
     return hyper
@@ -106,15 +151,15 @@ def with_settings(hyper: Hyper, changes: Mapping[str, Any]) -> Hyper:
 def check_setting(name: str, value: Any) -> Any:
     """Refuse a value that is out of range, and give the others as the setting's own type."""
     number = float(value) if isinstance(value, Real) else math.nan
-    if name == "counterfactual":
+    if name in _SWITCHES:
         if value not in (0, 1):
-            raise InputError(f"The setting counterfactual is {value!r}. Give true or false, or 1 or 0.")
+            raise InputError(f"The setting {name} is {value!r}. Give true or false, or 1 or 0.")
         return bool(value)
     if name == "episode_length":
         if not (number.is_integer() and 1 <= number <= MAX_EPISODE_LENGTH):
             raise InputError(f"The setting {name} is {value!r}. Give a whole number from 1 to {MAX_EPISODE_LENGTH:,}.")
         return int(number)
-    most = 1e9 if name.endswith(_UNBOUNDED) else 1
+    most = 1e9 if name.endswith("half_life") else 1  # Every other number is a share or a probability.
     if not 0 <= number <= most:
         raise InputError(f"The setting {name} is {value!r}. Give a number from 0 to {most:,.0f}.")
     return number

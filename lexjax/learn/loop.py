@@ -1,95 +1,80 @@
-"""Training."""
+"""Training: rounds of episodes of steps, as nested `lax.scan`s."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.indexing import pick, put
-from lexjax.learn.backend import one_run
-from lexjax.learn.bits import draw, episode_seed, uniform
-from lexjax.learn.choice import Q, appraise
+from lexjax.indexing import put
+from lexjax.learn.batching import Each, batched
+from lexjax.learn.bits import open_stream
+from lexjax.learn.episode import Context, Write, begin, finish, step
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.schedule import increment, settings_at, to_count
+from lexjax.learn.run import Run, Store, start
+from lexjax.learn.schedule import episodes_per_round, num_rounds
+from lexjax.learn.table import table_shape
 from lexjax.problem import Problem
-from lexjax.product import ProductState, available_choices, next_memory, sample_step
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Run:
-    """A run's whole state."""
+def train(key: jax.Array, problem: Problem, hyper: Hyper | None = None, steps: int | None = None) -> Run:
+    """Learn from sampled steps. It is pure: `jit` it, and `vmap` it over keys, problems or settings.
 
-    hyper: Hyper
-    seed: Any
-    episode: Any
-    episodes: Any
-    tables: Q
-    visited: Any
+    Args:
+        key: a JAX random key.
+        problem: from `make_problem` or `load_problem`.
+        hyper: the settings; by default `Hyper()`.
+        steps: the budget, which is static, and is rounded up to whole rounds of about 1,024 steps. By default it
+            grows with the size of the tables.
+    """
+    hyper = Hyper() if hyper is None else hyper
+    steps = default_steps(problem) if steps is None else steps
+    return advance(problem, start(key, problem, hyper, steps), num_rounds(steps, hyper))
 
 
 def default_steps(problem: Problem) -> int:
-    return 2**20
+    """The power of two that gives each entry of the tables 2,048 steps or more, and at least 2^22."""
+    return max(2**22, 2048 << (math.prod(table_shape(problem)[:3]) - 1).bit_length())
 
 
-def num_episodes(steps: int, hyper: Hyper) -> int:
-    return -(-steps // hyper.episode_length)
+def advance(problem: Problem, run: Run, rounds: Any) -> Run:
+    """Train for some more rounds. How a budget is cut into calls changes no result."""
+    return _advance(replace(problem, vocabulary=None, source=None), run, jnp.int32(rounds))  # type: ignore[arg-type]
 
 
-def start(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
-    (states, actions), (memories, jumps) = problem.env.available.shape, problem.automata.jumps.shape
-    zeros = jnp.zeros((states, actions + jumps, memories), jnp.float32)
-    tables = Q(zeros + problem.automata.unsafe, zeros + ~problem.automata.failed, zeros + 0)
-    hyper = jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), hyper)
-    seed = jax.random.bits(key, (4,), jnp.uint32)
-    counts = jnp.asarray(to_count(0)), jnp.asarray(to_count(num_episodes(steps, hyper)))
-    return Run(hyper, seed, *counts, tables, jnp.zeros(states, bool))
+def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.Array) -> tuple[Run, Store]:
+    """`each(f)(*args)` calls `f(problem, *args)` for every run. `store` holds the stores that `runs` have given up."""
+    length = runs.hyper.episode_length
+
+    def one_round(_: jax.Array, carry: tuple[Run, Store]) -> tuple[Run, Store]:
+        runs, store = carry
+        context = each(lambda _, at, run: Context(at, open_stream(run.seed, run.done), run.now))(place, runs)
+
+        def one_step(carry: Any, position: jax.Array) -> Any:
+            table, walker, write = carry
+            table = _apply(table, write)  # The last step's update comes first: a read before a write copies the table.
+            return (table, *each(partial(step, table=table, position=position))(context, walker)), None
+
+        def one_episode(carry: tuple[Store, jax.Array], position: jax.Array) -> Any:
+            store, met = carry
+            first = each(partial(begin, store=store, position=position))(context, met)
+            (table, walker, write), _ = lax.scan(one_step, (store.table, *first), position + 2 + jnp.arange(length))
+            met, flag, entry = each(partial(finish, listed=store.listed))(context, walker, met)
+            return (Store(_apply(table, write), _apply(store.listed, flag), _apply(store.visited, entry)), met), None
+
+        positions = jnp.arange(episodes_per_round(runs.hyper)) * (length + 2)
+        (store, met), _ = lax.scan(one_episode, (store, runs.met), positions)
+        return replace(runs, done=runs.done + 1, met=met), store
+
+    return lax.fori_loop(0, rounds, one_round, (runs, store))
 
 
-def _episode(problem: Problem, run: Run) -> Run:
-    now, seed = settings_at(run.hyper, run.episode, run.episodes), episode_seed(run.seed, run.episode)
-    memories = jnp.arange(problem.automata.next.shape[0])
-    actions = problem.env.available.shape[1]
-
-    def step(carry: Any, time: jax.Array) -> Any:
-        tables, visited, state = carry
-        here = problem.env.index(state.env)
-        able = available_choices(problem, here, state.memory)
-        rank = (uniform(draw(seed, 2 * time + 2)[0]) * able.sum()).astype(jnp.int32)
-        choice = sum(sum(able[: c + 1].astype(jnp.int32)) <= rank for c in range(len(able))) + jnp.int32(0)
-        after, reward = sample_step(draw(seed, 2 * time + 3), problem, state, choice)
-        there = problem.env.index(after.env)
-        rows = jax.tree.map(lambda table: pick(table, there), tables)
-        values = jax.vmap(lambda row, m: appraise(row, available_choices(problem, there, m), now)[0], (1, 0))(
-            rows, memories
-        )
-        onward = jax.vmap(lambda m: next_memory(problem, m, problem.env.letter(state.env), choice))(memories)
-        risk, ltl, value = jax.tree.map(lambda v: v[onward], values)
-        accepting = problem.automata.accepting[onward, problem.env.letter(after.env)]
-        paid = jnp.where(accepting, now.ltl_bonus + (1 - now.ltl_bonus) * ltl, (1 - now.ltl_bonus**2) * ltl)
-        acts = choice < actions
-        target = Q(risk, jnp.where(acts, paid, ltl), jnp.where(acts, reward + problem.discount * value, value))
-        tables = jax.tree.map(
-            lambda t, y: put(t, pick(t, here, choice) + now.step_size * (y - pick(t, here, choice)), here, choice),
-            tables,
-            target,
-        )
-        return (tables, put(visited, jnp.array(True), here), after), None
-
-    carry = run.tables, run.visited, ProductState(problem.env.reset(draw(seed, 0)), jnp.int32(0))
-    (tables, visited, _), _ = lax.scan(step, carry, jnp.arange(now.episode_length))
-    return replace(run, tables=tables, visited=visited, episode=increment(run.episode))
+def _apply(arrays: Any, write: Write) -> Any:
+    return jax.tree.map(lambda array, value: put(array, write.index, value), arrays, write.value)
 
 
-@one_run
-def advance(problem: Problem, run: Run, episodes: Any) -> Run:
-    def unfinished(carry: tuple[Run, jax.Array]) -> jax.Array:
-        return (carry[1] < episodes) & jnp.any(carry[0].episode != carry[0].episodes)
-
-    return lax.while_loop(unfinished, lambda c: (_episode(problem, c[0]), c[1] + 1), (run, jnp.int32(0)))[0]
-
-
-def train(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
-    return advance(problem, start(key, problem, hyper, steps), num_episodes(steps, hyper))
+_advance = jax.jit(batched(_rounds))
+num_episodes = num_rounds

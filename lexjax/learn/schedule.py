@@ -1,39 +1,52 @@
-"""Where a run stands in its budget, and what its decaying settings are there."""
+"""How a budget is cut into rounds, and what the decaying settings are in each.
+
+A round is the fewest whole episodes that make 1,024 steps. Settings change only between rounds, and one int32 counts
+the rounds of up to 2^40 steps.
+"""
 
 from dataclasses import replace
-from typing import Any
+from numbers import Real
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from lexjax.learn.hyper import Decay, Hyper
+from lexjax.errors import InputError
+from lexjax.learn.hyper import DECAYING, Decay, Hyper
 
-
-def to_count(number: int) -> Any:
-    """A count as two uint32 words, high first: JAX has no 64-bit integers unless its settings are changed."""
-    return np.array(divmod(number, 2**32), np.uint32)
-
-
-def increment(count: jax.Array) -> jax.Array:
-    """The next count."""
-    low = count[1] + 1
-    return jnp.stack([count[0] + (low == 0).astype(jnp.uint32), low])
+MAX_STEPS = 2**40
+_ROUND = 1024
+_REFERENCE = 25_000  # steps for each product state met: the budget that a scaled `end` is meant for
 
 
-def _to_float(count: jax.Array) -> jax.Array:
-    return count[0].astype(jnp.float32) * 2.0**32 + count[1].astype(jnp.float32)
+def episodes_per_round(hyper: Hyper) -> int:
+    """The episodes in a round."""
+    return -(-_ROUND // hyper.episode_length)
 
 
-def settings_at(hyper: Hyper, episode: jax.Array, episodes: jax.Array) -> Hyper:
-    """`hyper` with each `Decay` replaced by its value in one episode out of so many."""
-    done = _to_float(episode)
-    share = done / _to_float(episodes)
+def steps_per_round(hyper: Hyper) -> int:
+    """The steps in a round."""
+    return episodes_per_round(hyper) * hyper.episode_length
+
+
+def num_rounds(steps: int, hyper: Hyper) -> int:
+    """The rounds that a budget takes."""
+    if isinstance(steps, jax.core.Tracer):
+        raise InputError("`steps` is a loop length, so JAX cannot trace it. Use jax.jit(..., static_argnames='steps').")
+    if not (isinstance(steps, Real) and 0 <= steps <= MAX_STEPS and steps == int(steps)):
+        raise InputError(f"`steps` is {steps!r}. Give a whole number from 0 to 2**40.")
+    return -(-int(steps) // steps_per_round(hyper))
+
+
+def settings_at(hyper: Hyper, done: jax.Array, rounds: jax.Array, states: jax.Array) -> Hyper:
+    """`hyper` with each `Decay` replaced by its value after `done` of so many rounds, which met so many states."""
+    done, rounds, states = jnp.float32(done), jnp.float32(jnp.maximum(rounds, 1)), jnp.float32(jnp.maximum(states, 1))
+    share, episode = done / rounds, done * episodes_per_round(hyper)
+    scarcity = jnp.log(states * (_REFERENCE / steps_per_round(hyper)) / rounds)
 
     def value(decay: Decay) -> jax.Array:
-        start, end, half_life = decay.start, decay.end, decay.half_life
-        geometric = start * jnp.exp(share * jnp.log(end / start))
-        smooth = jnp.where((start > 0) & (end > 0), geometric, start + share * (end - start))
-        return jnp.where(half_life > 0, jnp.maximum(start * half_life / (half_life + done), end), smooth)
+        start, half_life = decay.start, decay.half_life
+        end = jnp.minimum(decay.end * jnp.exp(decay.scaling * scarcity), jnp.maximum(start, decay.end))
+        smooth = jnp.where((start > 0) & (end > 0), start * (end / start) ** share, start + share * (end - start))
+        return jnp.where(half_life > 0, jnp.maximum(start * half_life / (half_life + episode), end), smooth)
 
-    return replace(hyper, **{name: value(decay) for name, decay in vars(hyper).items() if isinstance(decay, Decay)})
+    return replace(hyper, **{name: value(getattr(hyper, name)) for name in DECAYING})

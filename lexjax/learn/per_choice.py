@@ -1,0 +1,86 @@
+"""One number for each choice in a product state, with the few array operations that the action choice needs.
+
+XLA on a CPU is slow to reduce over a short axis. So a few choices are held as separate scalars, and a reduction is a
+chain of elementwise operations, which `vmap` turns into vector instructions across runs. Many choices are held as one
+vector. Both forms give the same results, to the bit.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+MOST_UNROLLED = 12
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class PerChoice:
+    """A vector over choices."""
+
+    parts: tuple[jax.Array, ...]  # C scalars, or one vector [C]
+
+    @staticmethod
+    def of(vector: Any) -> "PerChoice":
+        """Hold a vector in the form that suits its length."""
+        return PerChoice(tuple(vector) if len(vector) <= MOST_UNROLLED else (vector,))
+
+    def vector(self) -> jax.Array:
+        """The plain array."""
+        return jnp.hstack(self.parts)
+
+    def map(self, function: Callable[..., Any], *others: "PerChoice") -> "PerChoice":
+        """Apply an elementwise function."""
+        return PerChoice(tuple(map(function, self.parts, *(other.parts for other in others))))
+
+    def __le__(self, bound: Any) -> "PerChoice":
+        return self.map(lambda part: part <= bound)
+
+    def __ge__(self, bound: Any) -> "PerChoice":
+        return self.map(lambda part: part >= bound)
+
+    def __and__(self, other: "PerChoice") -> "PerChoice":
+        return self.map(operator.and_, other)
+
+    def min(self, among: "PerChoice | None" = None) -> jax.Array:
+        """The least value. A select is faster than `jnp.minimum`, which looks out for NaN."""
+        values = self if among is None else among.map(lambda keep, part: jnp.where(keep, part, jnp.inf), self)
+        return values._fold(lambda a, b: jnp.where(b < a, b, a), jnp.min)
+
+    def max(self, among: "PerChoice") -> jax.Array:
+        """The largest value."""
+        values = among.map(lambda keep, part: jnp.where(keep, part, -jnp.inf), self)
+        return values._fold(lambda a, b: jnp.where(b > a, b, a), jnp.max)
+
+    def count(self) -> jax.Array:
+        """How many of a set there are."""
+        return self.map(jnp.int32)._fold(operator.add, lambda vector: jnp.sum(vector, dtype=jnp.int32))
+
+    def nth(self, rank: jax.Array | int) -> jax.Array:
+        """The member of a set that has `rank` members before it."""
+        totals, total = [], jnp.int32(0)
+        for part in self.map(jnp.int32).parts:
+            total = lax.associative_scan(operator.add, part) if part.ndim else total + part
+            totals.append(total)
+        return (PerChoice(tuple(totals)) <= rank).count()
+
+    def first(self) -> jax.Array:
+        """The first member of a set."""
+        numbers = self._numbers().map(lambda number: jnp.asarray(number, jnp.float32))
+        return numbers.min(self).astype(jnp.int32)
+
+    def at(self, choice: jax.Array) -> jax.Array:
+        """The value of one choice."""
+        return self.max(self._numbers().map(lambda number: number == choice))
+
+    def _numbers(self) -> "PerChoice":
+        return PerChoice.of(np.arange(sum(part.size for part in self.parts), dtype=np.int32))
+
+    def _fold(self, combine: Callable[..., jax.Array], whole: Callable[[jax.Array], jax.Array]) -> jax.Array:
+        return whole(self.parts[0]) if self.parts[0].ndim else reduce(combine, self.parts)
