@@ -52,7 +52,7 @@ class Diagrams:
             return f
         memo = {} if memo is None else memo
         if f not in memo:
-            self.budget.spend(3)
+            self.budget.spend(8)
             low, high = self.substitute(self.low[f], value, memo), self.substitute(self.high[f], value, memo)
             memo[f] = self.either(low, self.both(value(self.variable[f]), high))
         return memo[f]

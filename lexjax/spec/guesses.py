@@ -5,22 +5,28 @@ again. What is left is a recurrence formula, which a deterministic automaton can
 so a wrong one accepts no wrong word. Far enough into any word one guess is right, and is then as true as the term.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
-from lexjax.spec.bdd import FALSE, TRUE, Term
+from lexjax.spec.bdd import FALSE, TRUE, Diagrams, Term
 from lexjax.spec.limits import MAX_JUMPS, TooLarge
 from lexjax.spec.terms import Kind, Terms
 
-Options = dict[Term, Term]  # what a term may be read as, and what has to hold forever for that reading
+
+class _Option(NamedTuple):
+    reading: Term  # what a term may be read as
+    condition: Term  # what has to hold forever for that reading
+    when: Term  # the guesses that it serves, as a function of the answers to "does F G x hold?" and "does G F x?"
 
 
 class Guesser:
     """Finds guesses operator by operator, so that it never lists all sets of subformulas."""
 
     def __init__(self, terms: Terms) -> None:
-        self.terms = terms
-        self._memo: dict[tuple[Term, bool], Options] = {}
+        self.terms, self.answers = terms, Diagrams(terms.budget)
+        self._questions: dict[tuple[Kind, Term], int] = {}
+        self._memo: dict[tuple[Term, bool], list[_Option]] = {}
 
     def targets(self, f: Term) -> list[Term]:
         """Recurrence terms that imply `f`, one for each guess that is worth making."""
@@ -32,27 +38,20 @@ class Guesser:
             is_single = terms.atoms[variable].kind is Kind.UNTIL and not renewed >> variable & 1
             return FALSE if is_single else terms.node(variable)
 
-        found: dict[Term, None] = {}
-        for reading, condition in self._options(terms.substitute(f, wait_out), False).items():
-            if reading != FALSE:
-                cubes = terms.primes(condition, FALSE, MAX_JUMPS)
-                if cubes is None or len(found) + len(cubes) > MAX_JUMPS:
-                    raise TooLarge(f"{MAX_JUMPS:,} ε-moves from one state")
-                found |= dict.fromkeys(terms.join([reading, *map(terms.node, cube)], TRUE) for cube in cubes)
-        terms.budget.spend(len(found) ** 2)
-        return [g for g in found if not any(g != other and terms.implies(g, other) for other in found)]
+        options = self._options(terms.substitute(f, wait_out), False)
+        best = self._prune(_Option(terms.both(reading, condition), TRUE, when) for reading, condition, when in options)
+        return [option.reading for option in best if option.reading != FALSE]
 
-    def _options(self, f: Term, finite: bool) -> Options:
-        """The readings of `f` as a co-safety term if `finite`, or else as a recurrence term."""
-        terms = self.terms
+    def _options(self, f: Term, finite: bool) -> list[_Option]:
+        """The readings of `f` as a co-safety term if `finite`, or else as a recurrence term. Each guess has one."""
+        terms, options = self.terms, [_Option(f, TRUE, TRUE)]
         if not self._is_open(f, finite):
-            return {f: TRUE}
+            return options
         if (f, finite) not in self._memo:
             if f == terms.node(terms.variable[f]):
-                options = self._atom_options(f, finite)
+                options = self._prune(self._atom_options(f, finite))
             else:
-                options = {f: TRUE}
-                for variable in terms.support(f):  # An atom is read in one way wherever it stands in `f`.
+                for variable in terms.support(f):
                     if self._is_open(atom := terms.node(variable), finite):
                         options = self._pair(partial(terms.fix, variable), self._options(atom, finite), options)
             self._memo[f, finite] = options
@@ -62,40 +61,56 @@ class Guesser:
         traits = self.terms.traits(f)
         return traits.invariants if finite else traits.needs_guess
 
-    def _atom_options(self, f: Term, finite: bool) -> Options:
+    def _atom_options(self, f: Term, finite: bool) -> list[_Option]:
         terms = self.terms
         kind, left, right = terms.atoms[terms.variable[f]]
         if kind is Kind.NEXT:
-            return {terms.next(reading): condition for reading, condition in self._options(right, finite).items()}
-        if kind is Kind.RECUR:
-            return {FALSE: TRUE, TRUE: self._holds(terms.recur, self._options(right, True))}
-        if kind is Kind.PERSIST:
-            return {FALSE: TRUE, TRUE: self._holds(terms.always, self._options(right, False))}
+            return [option._replace(reading=terms.next(option.reading)) for option in self._options(right, finite)]
+        if kind in (Kind.RECUR, Kind.PERSIST):
+            return self._ask(kind, right, otherwise=[_Option(FALSE, TRUE, TRUE)])
         read_as = Kind.UNTIL if finite else kind
         operands = self._options(left, finite), self._options(right, read_as is Kind.UNTIL)
-        options = self._pair(lambda a, b: terms.build(read_as, a, b), *operands)
-        if read_as is not kind:  # a W b is a U b, unless a holds forever.
-            options[TRUE] = terms.either(
-                options.get(TRUE, FALSE), self._holds(terms.always, self._options(left, False))
-            )
-        return options
+        options = self._pair(partial(terms.build, read_as), *operands)
+        return options if read_as is kind else self._ask(Kind.PERSIST, left, options)  # a W b is a U b, unless G a.
 
-    def _holds(self, operator: Callable[[Term], Term], options: Options) -> Term:
-        terms = self.terms
-        return terms.join([terms.both(operator(reading), condition) for reading, condition in options.items()], FALSE)
+    def _ask(self, kind: Kind, f: Term, otherwise: list[_Option]) -> list[_Option]:
+        """TRUE where the guess is that G F or F G of `f` holds, on condition that it does from now on."""
+        terms, answers = self.terms, self.answers
+        question = self._questions.setdefault((kind, f), len(self._questions))
+        yes, no = answers.node(question), answers.node(question, low=TRUE, high=FALSE)
+        holds = terms.recur if kind is Kind.RECUR else terms.always
+        return [option._replace(when=answers.both(no, option.when)) for option in otherwise] + [
+            _Option(TRUE, terms.both(holds(reading), condition), answers.both(yes, when))
+            for reading, condition, when in self._options(f, kind is Kind.RECUR)
+        ]
 
-    def _pair(self, operator: Callable[[Term, Term], Term], first: Options, second: Options) -> Options:
-        terms = self.terms
-        terms.budget.spend(2 * len(first) * len(second))
-        result: Options = {}
-        for f, f_condition in first.items():
-            for g, g_condition in second.items():
-                reading = operator(f, g)
-                result[reading] = terms.either(result.get(reading, FALSE), terms.both(f_condition, g_condition))
-        # A reading is of no use beside a weaker one that asks no more.
-        terms.budget.spend(len(result) ** 2)
-        return {
-            f: condition
-            for f, condition in result.items()
-            if not any(g != f and terms.implies(condition, result[g]) and terms.implies(f, g) for g in result)
-        }
+    def _pair(
+        self, operator: Callable[[Term, Term], Term], first: list[_Option], second: list[_Option]
+    ) -> list[_Option]:
+        self.terms.budget.spend(2 * len(first) * len(second))
+        return self._prune(
+            _Option(operator(a.reading, b.reading), self.terms.both(a.condition, b.condition), when)
+            for a in first
+            for b in second
+            if (when := self.answers.both(a.when, b.when)) != FALSE
+        )
+
+    def _prune(self, options: Iterable[_Option]) -> list[_Option]:
+        """An option that is weaker than another, and asks no more, serves that one's guesses too."""
+        terms, answers = self.terms, self.answers
+
+        def serves(a: _Option, b: _Option) -> bool:
+            return terms.implies(b.condition, a.condition) and terms.implies(b.reading, a.reading)
+
+        kept: list[_Option] = []
+        for option in options:
+            terms.budget.spend(1 + 2 * len(kept))
+            if option.condition == FALSE or option.when == FALSE:  # No word makes these guesses right.
+                continue
+            option = next((o._replace(when=option.when) for o in kept if serves(o, option)), option)
+            served = [other for other in kept if serves(option, other)]
+            kept = [other for other in kept if other not in served]
+            kept.append(option._replace(when=answers.join([option.when, *(other.when for other in served)], FALSE)))
+            if len(kept) > MAX_JUMPS:
+                raise TooLarge(f"{MAX_JUMPS:,} ε-moves from one state")
+        return kept
