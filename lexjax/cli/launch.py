@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from lexjax.problem import with_discount
 from lexjax.study.devices import use_all_cores
 from lexjax.study.hosts import HostLost
 from lexjax.study.request import named_problems
-from lexjax.study.settings import Setting, applied, check_setting_names, grid, whole_number
+from lexjax.study.settings import Setting, applied, check_setting_names, grid, overlap, whole_number
 from lexjax.study.sweep import sweep
 
 
@@ -35,9 +36,9 @@ def what_to_run(
     if preset not in PRESETS:
         raise InputError(f"There is no preset {preset!r}. {suggest(preset, PRESETS)}")
     given = {"--set": changes, "--vary": axes, "--draw": ranges, "--list": {name for row in listed for name in row}}
-    for name in sorted(set().union(*given.values())):
-        if len(flags := [flag for flag, names in given.items() if name in names]) > 1:
-            raise InputError(f"`{name}` is given by both {flags[0]} and {flags[1]}. Keep one.")
+    for (first, names), (second, others) in combinations(given.items(), 2):
+        if twice := overlap(names, others):
+            raise InputError(f"`{twice}` is given by both {first} and {second}. Keep one.")
     check_setting_names(PRESETS[preset], changes)
     hyper, named = applied(PRESETS[preset], changes), named_problems(problems)
     if "discount" in changes:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lexjax.cli import advice
 from lexjax.cli.controllers import write_files
-from lexjax.cli.terminal import columns, conclude, counted, figure, formulas, number
+from lexjax.cli.terminal import BEST, columns, conclude, counted, figure, formulas, number
 from lexjax.exact.verdict import LEVELS
 from lexjax.study.parts import VALUES
 from lexjax.study.study import Study, best_row
@@ -46,7 +46,7 @@ def _bests(study: Study) -> Bests:
     bests: Bests = {}
     free: dict[str, float] = {}
     for run, row in study.table.drop_duplicates(["problem", "discount"]).iterrows():
-        best = {name: row[f"best_{name}"] for name in (*VALUES, "accurate")}
+        best = {name: row[f"best_{name}"] for name in BEST}
         if row["problem"] not in free:
             free[row["problem"]] = advice.ltl_without_safety(study.problem(run), best["ltl"])
         bests[row["problem"], row["discount"]] = best | {"ltl_without_safety": free[row["problem"]]}

@@ -1,10 +1,8 @@
 """`lexjax solve`."""
 
-from dataclasses import asdict
-
 from lexjax.cli import options
 from lexjax.cli.controllers import check_files, write_files
-from lexjax.cli.terminal import columns, conclude, figure, formulas
+from lexjax.cli.terminal import BEST, columns, conclude, figure, formulas
 
 
 def solve(
@@ -21,7 +19,8 @@ def solve(
     check_files(controller or [])
     loaded = load_problem(problem)
     best = solve(loaded, patience=patience)
-    record = asdict(best.values) | {"ltl_without_safety": advice.ltl_without_safety(loaded, best.values.ltl)}
+    record = {name: getattr(best.values, name) for name in BEST}
+    record["ltl_without_safety"] = advice.ltl_without_safety(loaded, best.values.ltl)
     rows = [[name, words, figure(name, record[name], digits=7)] for name, words in formulas(loaded).items()]
     remarks = [advice.cost_of_safety(record), advice.long_wait(best.values.wait, patience)]
     conclude(record if as_json else columns([["", "", "best possible"], *rows], left=2), remarks)

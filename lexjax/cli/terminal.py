@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lexjax.problem import Problem
 
+BEST = ("safety", "ltl", "reward", "wait", "accurate")  # What JSON tells of the best possible values.
+
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # With those that reorder text.
 _WIDTH = 100
 

@@ -3,7 +3,8 @@
 import itertools
 import math
 import random
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,16 +28,27 @@ def expand(
     listed, drawn = _listed(vary), _drawn(hyper, ranges, draws, seed)
     _check_count(len(listed) * len(drawn))
     names = list(dict.fromkeys(name for setting in listed for name in setting))
-    if twice := [name for name in names if name in drawn[0]]:
-        raise InputError(f"`{twice[0]}` is both varied and drawn. Choose one.")
+    if twice := overlap(names, drawn[0]):
+        raise InputError(f"`{twice}` is both varied and drawn. Choose one.")
     return (*names, *drawn[0]), tuple(_checked(hyper, first | second) for first in listed for second in drawn)
 
 
 def grid(axes: Mapping[str, Iterable[Any]], listed: list[Setting]) -> list[Setting]:
     """Each listed setting with each point of a grid, whose last name changes fastest."""
+    for name in axes:
+        if twice := overlap([name], set(axes) - {name}):
+            raise InputError(f"`{twice}` is varied both as a whole and in part. Vary it by its parts, or as a whole.")
     values = [_axis(name, given) for name, given in axes.items()]
     _check_count(len(listed) * math.prod(map(len, values)))
     return [row | dict(zip(axes, point, strict=True)) for row in listed for point in itertools.product(*values)]
+
+
+def overlap(names: Iterable[str], others: Collection[str]) -> str:
+    """A name that would undo one of the others, or be undone by it, as `step_size` and `step_size.end` would."""
+    heads = {str(other).partition(".")[0] for other in others}
+    return next(
+        (name for name in names if name in others or name in heads or str(name).partition(".")[0] in others), ""
+    )
 
 
 def check_setting_names(hyper: Hyper, names: Iterable[str]) -> None:
@@ -87,6 +99,8 @@ def _axis(name: str, values: Any) -> list[Any]:
         axis = []
     if not axis:
         raise InputError(f"`vary` gives {values!r} for `{name}`. Give a list of one value or more.")
+    if twice := [value for value, count in Counter(v for v in axis if isinstance(v, Real)).items() if count > 1]:
+        raise InputError(f"`{name}` is given the value {twice[0]} twice, which would make the same runs twice.")
     return axis
 
 

@@ -1,0 +1,75 @@
+"""Ten thousand runs in one saved study, beside 256: speed, memory, and the cost of evaluating and saving.
+
+python -m experiments.study_scale [--runs 10000] [--steps 1048576]
+"""
+
+import argparse
+import resource
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+from unittest.mock import patch
+
+import jax
+
+import lexjax
+from lexjax.study.batch import Batch
+
+PROBLEM = "safe_yet_effective"
+
+
+class Timing(NamedTuple):
+    training: float  # seconds
+    total: float
+    solved: int
+
+
+def timed_sweep(runs: int, steps: int, out: Path | None = None) -> Timing:
+    """Time a sweep, and within it the training loop alone."""
+    advance, slices = Batch.advance, []
+
+    def timed_advance(batch: Batch, episodes: int) -> None:
+        began = time.perf_counter()
+        advance(batch, episodes)
+        if episodes:  # A call for none only compiles.
+            slices.append(time.perf_counter() - began)
+
+    began = time.perf_counter()
+    with patch.object(Batch, "advance", timed_advance):
+        study = lexjax.sweep(PROBLEM, seeds=runs, steps=steps, out=out)
+    return Timing(sum(slices), time.perf_counter() - began, int(study.table["solved"].sum()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--few", type=int, default=256, help="the runs to compare with")
+    parser.add_argument("--steps", type=int, default=2**20)
+    flags = parser.parse_args()
+    lexjax.use_all_cores()
+
+    before = timed_sweep(flags.few, flags.steps)
+    with TemporaryDirectory() as folder:
+        many = timed_sweep(flags.runs, flags.steps, Path(folder))
+        disk = sum(path.stat().st_size for path in Path(folder).rglob("*"))
+    after = timed_sweep(flags.few, flags.steps)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+    few_speed = 2 * flags.few * flags.steps / (before.training + after.training)
+    speed, overall = (flags.runs * flags.steps / seconds for seconds in (many.training, many.total))
+    print(f"{PROBLEM}, {flags.steps:,} steps a run, JAX {jax.__version__}, {jax.local_device_count()} devices\n")
+    print("| Measure | Value |\n|---|---|")
+    print(f"| Training {flags.few:,} runs | {few_speed / 1e6:.1f} million steps a second |")
+    print(f"| Training {flags.runs:,} runs | {speed / 1e6:.1f} million, or {speed / few_speed:.0%} of that |")
+    print(f"| The same, with all else counted | {overall / 1e6:.1f} million, or {overall / few_speed:.0%} |")
+    rest = many.total / many.training - 1
+    print(f"| Compiling, evaluating 4 curve points and saving add | {rest:.0%} to {many.training:.0f} s |")
+    print(f"| Peak memory of the process | {peak / 1e9:.2f} GB |")
+    print(f"| Size on the disk | {disk / 1e6:.1f} MB |")
+    print(f"| Solved | {many.solved:,} of {flags.runs:,} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,117 @@
+"""`train`, `sweep`, `evaluate` and `plot`. Most runs have the shape of the small study, and share its programs."""
+
+import signal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+import lexjax
+from lexjax.cli import advice
+from lexjax.learn.hyper import PRESETS, settings
+from lexjax.study.batch import Batch
+from tests.study import small
+
+TRAIN = ["train", small.PROBLEM, "--steps", "2^13", "--seeds", 6]
+SWEEP = ["sweep", small.PROBLEM, "--steps", small.STEPS, "--seeds", 3]
+
+
+def test_train_prints_the_contracts_json(command):
+    record = command(*TRAIN, "--seed", 5, "--set", "mix=0.25", "--json").json
+    assert record["steps"] == small.STEPS and [run["seed"] for run in record["runs"]] == list(range(5, 11))
+    assert record["best"] | {"wait": 0} == command("solve", small.PROBLEM, "--json").json | {"wait": 0}
+    table = small.sweep(vary={"mix": [0.25]}, seeds=range(5, 11)).table
+    for name in ("safety", "ltl", "reward", "solved"):
+        assert [run[name] for run in record["runs"]] == table[name].tolist()
+
+
+def test_train_says_how_runs_fell_short_and_what_to_try(command):
+    outcome = command(*TRAIN, "--set", "step_size=0")
+    assert "best possible median lowest highest" in outcome.words and "Solved: 0 of 6 runs." in outcome.words
+    assert "fell short at" in outcome.words and "Try --steps 32768" in outcome.words and not outcome.err
+
+
+def test_advice_names_the_level_the_gap_and_the_setting():
+    shared = settings(lexjax.Hyper()) | {"problem": "p", "steps": 10, "patience": 5.0, "mix": 0.5}
+    best = {"best_safety": 1.0, "best_ltl": 0.75, "best_reward": 10.0}
+    rows = [(3, 1, 0.5, 10, "ltl"), (4, 1, 0.25, 10, "ltl"), (5, 1, 0.75, 4, "reward"), (6, 1, 0.75, 10, "")]
+    runs = pd.DataFrame(rows, columns=["seed", "safety", "ltl", "reward", "short"]).assign(**shared, **best)
+    runs["solved"] = runs["short"] == ""
+    (text,) = advice.falling_short(runs)
+    assert "2 runs fell short at ltl, by 0.25 to 0.5 (seeds 3, 4). 1 run fell short at reward, by 6 (seed 5)." in text
+    assert all(tip in text for tip in ("--steps 40", "larger --patience", "--set mix=0.1", "the default mix"))
+    assert advice.falling_short(runs[runs["solved"]]) == []
+
+
+def test_a_sweep_of_the_discount_gives_the_best_in_each_run(command):
+    record = command("sweep", "must_mix", "--vary", "discount=0.5,0.9", "--steps", "4e3", "--json").json
+    assert "best" not in record and [run["discount"] for run in record["runs"]] == [0.5, 0.9]
+    assert [run["best"]["reward"] for run in record["runs"]] == pytest.approx([2, 10])
+
+
+def test_a_learned_controller_heeds_patience(command):
+    (run,) = command("train", "must_mix", "--steps", "4e3", "--set", "mix=0", "--patience", 20, "--json").json["runs"]
+    assert run["ltl"] == 1 and run["wait"] == pytest.approx(20, abs=1)
+
+
+def test_presets_and_changes_reach_the_study(command, monkeypatch):
+    given = {}
+
+    def interrupted(**arguments):
+        given.update(arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lexjax.cli.launch.sweep", interrupted)
+    command("train", "must_mix", "--preset", "paper", "--set", "explore.end=1e-3", "--set", "discount=0.5")
+    assert settings(given["hyper"]) == settings(PRESETS["paper"]) | {"explore.end": 0.001}
+    assert given["problems"]["must_mix"].exact_discount == 0.5
+
+
+@pytest.mark.parametrize(
+    "data", [b"restart,mix\n0,0.25\n0.5,\n", "restart ; mix\r\n\r\n0;0,25\r\n0,5;\r\n;\r\n".encode("utf-16")]
+)
+def test_a_list_of_settings_as_spreadsheets_save_it(command, data):
+    Path("list.csv").write_bytes(data)
+    runs = command(*SWEEP, "--list", "list.csv", "--json").json["runs"]
+    assert [(run["restart"], run["mix"]) for run in runs[::3]] == [(0, 0.25), (0.5, lexjax.Hyper().mix)]
+
+
+def test_settings_can_be_drawn(command):
+    runs = command(*SWEEP, "--draw", "mix=0.1:0.2:log", "--draws", 2, "--json").json["runs"]
+    assert len({run["mix"] for run in runs}) == 2 and all(0.1 <= run["mix"] <= 0.2 for run in runs)
+
+
+def test_a_saved_study_is_evaluated_and_plotted(command):
+    first = command(*SWEEP, "--vary", "restart=0,0.5", "--out", "study", "--json").json
+    assert command("evaluate", "study", "--json").json == first
+    assert "rank restart solved safety ltl reward 1 " in command("evaluate", "study").words
+    assert command("evaluate", "study", "--run", 4, "--controller", "study/mine.npz").status == 0
+    values = lexjax.evaluate(lexjax.load_problem(small.PROBLEM), lexjax.load_controller("study/mine.npz"))
+    assert values.reward == first["runs"][4]["reward"]
+    assert "part of a study" in command("evaluate", "study", "--controller", "study/runs.csv").err
+    paths = command("plot", "study", "--json").json
+    assert list(paths) == ["curves", "success", "policy"] and all(imread(path).std() > 0.01 for path in paths.values())
+
+
+def test_a_grid_problem_is_plotted(command):
+    assert command("plot", "thin_ice", "--out", "new/pictures", "--format", "svg").status == 0
+    assert "<svg" in Path("new/pictures/policy.svg").read_text(encoding="utf-8")
+
+
+def test_ctrl_c_says_how_to_go_on(command, monkeypatch):
+    monkeypatch.setattr(Batch, "advance", lambda *_: signal.raise_signal(signal.SIGINT))
+    status, out, err = command(*TRAIN, "--out", "study")
+    assert (status, out) == (130, "") and "goes on from the last save in study" in err
+
+
+def test_names_reach_the_terminal_as_text(command):
+    small.sweep(problems={"[red]\x1b[2J": small.PROBLEM}, out="study")
+    assert command("evaluate", "study").words.startswith(r"[red]\x1b[2J: 6 runs")
+
+
+def test_every_core_is_used_unasked():
+    before = "import atexit, jax, lexjax.study.devices as d; d._cores = lambda: 3\n"
+    before += "atexit.register(lambda: print(jax.local_device_count()))"
+    with small.launch(["train", "must_mix", "--seeds", 0], before, JAX_NUM_CPU_DEVICES="-1") as process:
+        assert process.communicate()[0] == "3\n"

@@ -1,0 +1,31 @@
+"""`format_1/` was saved in format 1, and every later lexjax must read it. Once released it is never made again.
+
+It came from: lexjax sweep thin_ice must_mix --vary discount=0.9,0.99 --seeds 2 --steps 2^14 --curve 2 --out format_1
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import lexjax
+
+FOLDER = Path(__file__).parent / "format_1"
+VALUES = ["safety", "ltl", "reward", "wait"]
+
+
+def test_it_gives_the_tables_that_it_gave_when_it_was_saved():
+    study = lexjax.load_study(FOLDER)
+    assert len(study.table) == 8 and len(study.curves) == 16 and study.varied == ("discount",)
+    for name, table in (("runs", study.table.reset_index()), ("curves", study.curves)):
+        then = pd.read_csv(FOLDER / f"{name}.csv").fillna({"short": ""})
+        pd.testing.assert_frame_equal(table[then.columns], then, check_dtype=False, rtol=1e-11)
+
+
+def test_its_problems_and_controllers_still_have_their_values():
+    study = lexjax.load_study(FOLDER)
+    for run, row in study.table.iterrows():
+        values = lexjax.evaluate(study.problem(run), study.controller(run))
+        np.testing.assert_allclose([getattr(values, name) for name in VALUES], row[VALUES].tolist(), 1e-6, 1e-9)
+    best = lexjax.solve(study.problem(2)).values
+    np.testing.assert_allclose([best.safety, best.ltl, best.reward], [1, 0.68464244, 48.189806], atol=1e-6)

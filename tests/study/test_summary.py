@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from lexjax.study.summary import summarise
+
+
+def ranked(rows, confidence=0.95):
+    """Rows are (setting, safety, ltl, reward, best reward). A run counts as solved if its reward is over 5."""
+    table = pd.DataFrame(rows, columns=["setting", "safety", "ltl", "reward", "best_reward"])
+    table = table.assign(best_safety=1.0, best_ltl=1.0, solved=table["reward"] > 5)
+    return summarise(table, ["setting"], [], confidence)
+
+
+def test_safety_outranks_the_task_and_the_task_outranks_reward():
+    summary = ranked([(0, 0.9, 1, 10, 10), (1, 1, 0.5, 9, 10), (2, 1, 0.6, 1, 10), (3, 1, 0.6, 2, 10)])
+    assert summary["setting"].tolist() == [3, 2, 1, 0] and summary["rank"].tolist() == [1, 2, 3, 4]
+
+
+def test_rounding_does_not_settle_the_order():
+    assert ranked([(0, 1, 0.1, 1, 10), (1, 1 - 1e-9, 0.9, 1, 10)])["setting"].tolist() == [1, 0]
+
+
+def test_problems_weigh_alike_whatever_their_scale_of_reward():
+    rows = [(0, 1, 1, 1e9, 1e9), (0, 1, 1, -2, -1), (1, 1, 1, 0.99e9, 1e9), (1, 1, 1, -1, -1)]
+    assert ranked(rows)["setting"].tolist() == [1, 0]
+
+
+def test_a_value_that_could_not_be_computed_ranks_last():
+    assert ranked([(0, np.nan, 1, 10, 10), (1, 0.5, 1, 1, 10)])["setting"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("confidence", [0.8, 0.95])
+@pytest.mark.parametrize("rewards", [[1, 2, 6, 7, 9], [6, 7, 8], [1, 2]])
+def test_intervals_agree_with_scipy(rewards, confidence):
+    row = ranked([(0, 1, 1, reward, 10) for reward in rewards], confidence).iloc[0]
+    share = stats.binomtest(sum(r > 5 for r in rewards), len(rewards)).proportion_ci(confidence, "wilson")
+    np.testing.assert_allclose([row["solved_low"], row["solved_high"]], share, atol=1e-12)
+    mean = stats.ttest_1samp(rewards, 0).confidence_interval(confidence)
+    np.testing.assert_allclose([row["reward_low"], row["reward_high"]], mean)
+
+
+def test_one_run_has_no_interval_for_its_mean():
+    assert np.isnan(ranked([(0, 1, 1, 3, 10)])["reward_low"][0])
