@@ -30,10 +30,10 @@ def timed_sweep(runs: int, steps: int, out: Path | None = None) -> Timing:
     """Time a sweep, and within it the training loop alone."""
     advance, slices = Batch.advance, []
 
-    def timed_advance(batch: Batch, episodes: int) -> None:
+    def timed_advance(batch: Batch, rounds: int) -> None:
         began = time.perf_counter()
-        advance(batch, episodes)
-        if episodes:  # A call for none only compiles.
+        advance(batch, rounds)
+        if rounds:  # A call for none only compiles.
             slices.append(time.perf_counter() - began)
 
     began = time.perf_counter()

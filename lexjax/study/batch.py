@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from lexjax.controller import Controller
 from lexjax.learn.extract import make_controller
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.loop import Run, advance, start
+from lexjax.learn.loop import advance
+from lexjax.learn.run import Run, start
 from lexjax.study.devices import SPLIT, WHOLE, filled, on_devices, place
 from lexjax.study.groups import Group
 
@@ -30,9 +31,9 @@ class Batch:
             members = filled(np.arange(len(runs)), size)
             self._state = place(jax.tree.map(lambda leaf: leaf[members], state), devices, SPLIT)
 
-    def advance(self, episodes: int) -> None:
+    def advance(self, rounds: int) -> None:
         """Train every run, and return when that is done."""
-        self._state = jax.block_until_ready(_advance(self._form, self._leaves, self._state, np.int32(episodes)))
+        self._state = jax.block_until_ready(_advance(self._form, self._leaves, self._state, np.int32(rounds)))
 
     def state(self) -> Run:
         """The runs as they are now, on the host."""
@@ -75,8 +76,8 @@ def _start(form: _Form, leaves: list[Any], seeds: jax.Array, hypers: Hyper, step
 
 
 @partial(jax.jit, static_argnames="form", donate_argnames="state")
-def _advance(form: _Form, leaves: list[Any], state: Run, episodes: jax.Array) -> Run:
-    return form.batched(advance, True, False)(leaves, state, episodes)
+def _advance(form: _Form, leaves: list[Any], state: Run, rounds: jax.Array) -> Run:
+    return form.batched(advance, True, False)(leaves, state, rounds)
 
 
 @partial(jax.jit, static_argnames=("form", "patience"))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lexjax import __version__
 from lexjax.errors import InputError
-from lexjax.learn.loop import Run
+from lexjax.learn.run import Run
 from lexjax.store.archive import read_archive, reporting_damage, write_archive
 
 _KIND = "checkpoint"
@@ -22,22 +22,22 @@ _KIND = "checkpoint"
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """R runs after the same number of episodes."""
+    """R runs after the same number of rounds."""
 
     runs: NDArray[np.int64]  # [R]
-    episodes: int
+    rounds: int
     values: NDArray[np.float64]  # [R, T, V] at the T curve points that they have passed
     state: Run
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, study: str) -> None:
     """Store runs of the study with this identity."""
-    meta = {"study": study, "lexjax": __version__, "episodes": checkpoint.episodes}
+    meta = {"study": study, "lexjax": __version__, "rounds": checkpoint.rounds}
     write_archive(path, _KIND, meta, {"runs": checkpoint.runs, "values": checkpoint.values} | _named(checkpoint.state))
 
 
 def survey(path: Path, study: str, layouts: list[Any], group_of: NDArray[np.intp]) -> tuple[list[int], int]:
-    """The runs in a checkpoint and their episodes. If it cannot be used, a warning and no runs."""
+    """The runs in a checkpoint and their rounds. If it cannot be used, a warning and no runs."""
     try:
         with reporting_damage(path):
             meta, arrays = read_archive(path, _KIND)
@@ -45,7 +45,7 @@ def survey(path: Path, study: str, layouts: list[Any], group_of: NDArray[np.intp
             found = {name: (array.shape[1:], array.dtype) for name, array in arrays.items() if name.startswith("state")}
             wanted = {name: (leaf.shape, leaf.dtype) for name, leaf in _named(layouts[group_of[runs[0]]]).items()}
             if (meta["study"], meta["lexjax"], found) == (study, __version__, wanted):
-                return runs.tolist(), int(meta["episodes"])
+                return runs.tolist(), int(meta["rounds"])
         cause = f"{path} was saved by another study or another version of lexjax."
     except InputError as error:
         cause = str(error).removesuffix(" Restore it from a copy, or make it again.")
@@ -59,7 +59,7 @@ def read_checkpoint(path: Path, runs: NDArray[np.int64], layout: Any) -> Checkpo
         meta, arrays = read_archive(path, _KIND)
         rows = np.searchsorted(arrays["runs"], runs)
         state = jax.tree.unflatten(jax.tree.structure(layout), [arrays.pop(name)[rows] for name in _named(layout)])
-        return Checkpoint(runs, int(meta["episodes"]), arrays["values"][rows], state)
+        return Checkpoint(runs, int(meta["rounds"]), arrays["values"][rows], state)
 
 
 def _named(state: Any) -> dict[str, Any]:

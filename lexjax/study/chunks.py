@@ -25,7 +25,7 @@ class Chunk:
     devices: int  # how many it uses
     size: int  # the runs and the repeats that fill its batch
     checkpoint: Path | None  # where it goes on from
-    episodes: int  # how far it has come
+    rounds: int  # how far it has come
 
 
 def my_chunks(
@@ -34,7 +34,7 @@ def my_chunks(
     """This host's share of what is left. The first host decides, since the others may see the folder late."""
     backlog = json.dumps(_backlog(groups, folder, finished)) if hosts.index == 0 else ""
     chunks, dealt = [], 0
-    for group, name, episodes, runs in json.loads(hosts.share(backlog.encode())[0]):
+    for group, name, rounds, runs in json.loads(hosts.share(backlog.encode())[0]):
         mine = np.array(runs[(hosts.index - dealt) % hosts.count :: hosts.count], np.int64)  # Dealt like cards.
         dealt += len(runs)
         if not len(mine):
@@ -45,14 +45,14 @@ def my_chunks(
         used = math.ceil(a_chunk / a_device)
         size, checkpoint = used * a_device, folder.path / CHECKPOINTS / name if folder and name else None
         chunks += [
-            Chunk(groups[group], mine[first : first + size], used, size, checkpoint, episodes)
+            Chunk(groups[group], mine[first : first + size], used, size, checkpoint, rounds)
             for first in range(0, len(mine), size)
         ]
     return chunks
 
 
 def _backlog(groups: list[Group], folder: Folder | None, finished: list[Part]) -> list[tuple[int, str, int, list[int]]]:
-    """The unfinished runs by group and by latest checkpoint, with its episodes. Those that have one come first."""
+    """The unfinished runs by group and by latest checkpoint, with its rounds. Those that have one come first."""
     group_of = np.empty(groups[0].plan.num_runs, np.intp)
     for index, group in enumerate(groups):
         group_of[group.runs] = index
@@ -63,8 +63,8 @@ def _backlog(groups: list[Group], folder: Folder | None, finished: list[Part]) -
     if folder and left.any():
         layouts = [group.layout for group in groups]
         saved = [(path.name, *survey(path, folder.identity, layouts, group_of)) for path in folder.checkpoints()]
-        for name, runs, episodes in sorted(saved, key=lambda entry: -entry[2]):
+        for name, runs, rounds in sorted(saved, key=lambda entry: -entry[2]):
             if wanted := [run for run in runs if left[run]]:
-                backlog.append((int(group_of[wanted[0]]), name, episodes, wanted))
+                backlog.append((int(group_of[wanted[0]]), name, rounds, wanted))
                 left[wanted] = False
     return backlog + [(index, "", 0, group.runs[left[group.runs]].tolist()) for index, group in enumerate(groups)]

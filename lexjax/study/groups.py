@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.loop import num_episodes, start
 from lexjax.learn.pad import pad_problems
+from lexjax.learn.run import start
 from lexjax.problem import Problem
 from lexjax.study.memory import check_fits
 from lexjax.study.plan import Plan
-from lexjax.study.request import MAX_STEPS
 from lexjax.study.settings import applied
 
 _COMPILATION = 2**26  # The steps that take about as long as compiling one more program.
 _SMALL_TABLE = 2**14  # entries; padding up to this takes no memory worth saving
 _RUNS_A_CORE = 128  # More gain no speed on a CPU, and only put off the first results.
+_STATE_A_DEVICE = 2**34  # bytes; the learner numbers the entries of a batch with an int32
 _ROW = 1000  # bytes a run in the result tables, with a few curve points
 
 
@@ -53,11 +53,6 @@ class Group:
     def hyper(self) -> Hyper:
         """Any one of the settings."""
         return next(iter(self.hypers.values()))
-
-    @property
-    def episode_steps(self) -> int:
-        """The steps in an episode."""
-        return round(MAX_STEPS / num_episodes(MAX_STEPS, self.hyper))
 
     @cached_property
     def varies(self) -> tuple[bool, ...]:
@@ -106,7 +101,7 @@ class Group:
         room = memory - reserved
         if room < len(devices) * (shared + each):
             return room // (shared + each)
-        a_device = (room // len(devices) - shared) // each
+        a_device = min((room // len(devices) - shared) // each, max(1, _STATE_A_DEVICE // self.state_bytes))
         return len(devices) * (min(a_device, _RUNS_A_CORE) if devices[0].platform == "cpu" else a_device)
 
 

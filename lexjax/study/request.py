@@ -9,12 +9,12 @@ from typing import Any
 
 from lexjax.errors import InputError
 from lexjax.learn.loop import default_steps
+from lexjax.learn.schedule import MAX_STEPS
 from lexjax.problem import Problem
 from lexjax.problem_file import load_problem
 from lexjax.study.settings import whole_number
 
 MAX_SEED = 2**32 - 1  # Without 64-bit mode, JAX gives larger seeds the keys of smaller ones.
-MAX_STEPS = 2**48
 MAX_CURVE_POINTS = 1000
 
 OneProblem = Problem | str | os.PathLike[str]
@@ -58,7 +58,7 @@ def curve_points(problems: Sequence[Problem], steps: int | None, curve: Any) -> 
     """For each problem, the steps at which to evaluate its runs: as many for each, of which the last ends them."""
     budgets = [default_steps(problem) if steps is None else whole_number("steps", steps) for problem in problems]
     if max(budgets) > MAX_STEPS:
-        raise InputError(f"`steps` is {steps!r}, which would take years. Give at most 2^48.")
+        raise InputError(f"`steps` is {steps!r}, and the limit is {MAX_STEPS:,}. Give fewer.")
     if isinstance(curve, Iterable) and not isinstance(curve, str):
         chosen = sorted({whole_number("curve", point) for point in curve} - {max(budgets)})
         if chosen and chosen[-1] > min(budgets):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from lexjax.controller import Controller
 from lexjax.exact.solve import solve
 from lexjax.exact.values import Values
-from lexjax.learn.loop import num_episodes
 from lexjax.learn.pad import unpad_controller
+from lexjax.learn.schedule import num_rounds, steps_per_round
 from lexjax.study.batch import Batch
 from lexjax.study.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from lexjax.study.chunks import Chunk
@@ -39,7 +39,7 @@ class Runner:
     folder: Folder | None
     save_every: float
     bar: Bar
-    _slices: dict[tuple[Group, int], int] = field(default_factory=dict)  # episodes a slice, by group and batch size
+    _slices: dict[tuple[Group, int], int] = field(default_factory=dict)  # rounds a slice, by group and batch size
     _best: dict[tuple[int, float], Values] = field(default_factory=dict)  # by problem and discount
     _next_save: float = math.inf
 
@@ -48,19 +48,19 @@ class Runner:
         self.hosts.check()
         group, runs = chunk.group, chunk.runs
         best, accurate = self._best_values(runs)
-        episodes, values, state = 0, np.empty((len(runs), 0, len(VALUES))), None
+        rounds, values, state = 0, np.empty((len(runs), 0, len(VALUES))), None
         if chunk.checkpoint:
             saved = read_checkpoint(chunk.checkpoint, runs, group.layout)
-            episodes, values, state = saved.episodes, saved.values, saved.state
+            rounds, values, state = saved.rounds, saved.values, saved.state
             del saved
         batch = Batch(group, runs, chunk.size, self.devices[: chunk.devices], state)
         del state  # The devices have their copy.
         self._next_save = time.monotonic() + self.save_every
         for point in group.points[values.shape[1] :]:
-            goal = num_episodes(point, group.hyper)
-            while episodes < goal:
-                episodes += self._train_slice(chunk, batch, goal - episodes)
-                self._save_or_stop(batch, runs, episodes, values)
+            goal = num_rounds(point, group.hyper)
+            while rounds < goal:
+                rounds += self._train_slice(chunk, batch, goal - rounds)
+                self._save_or_stop(batch, runs, rounds, values)
             self.bar.update("Evaluating")
             controllers = self._by_problem(runs, batch.controllers())
             latest = [evaluate_runs(self.plan, runs[rows], own) for rows, own in controllers]
@@ -73,26 +73,26 @@ class Runner:
         return parts
 
     def _train_slice(self, chunk: Chunk, batch: Batch, most: int) -> int:
-        """Train for about `_SLICE` seconds. How episodes are cut into slices changes no result."""
-        length, key = chunk.group.episode_steps, (chunk.group, chunk.size)
+        """Train for about `_SLICE` seconds. How rounds are cut into slices changes no result."""
+        length, key = steps_per_round(chunk.group.hyper), (chunk.group, chunk.size)
         if key not in self._slices:
             self.bar.update("Compiling")
             batch.advance(0)
             self._slices[key] = _FIRST_SLICE * chunk.devices // (chunk.size * length)
         least = 1 + chunk.group.state_bytes // (_BYTES_A_STEP * length)
-        episodes = min(max(self._slices[key], least), most, 2**30)
+        rounds = min(max(self._slices[key], least), most, 2**30)
         self.bar.update("Training")
         began = time.perf_counter()
-        batch.advance(episodes)
-        if episodes < most:
-            self._slices[key] = int(episodes * min(8, _SLICE / (time.perf_counter() - began)))
-        self.bar.update("Training", episodes * length * len(chunk.runs))
-        return episodes
+        batch.advance(rounds)
+        if rounds < most:
+            self._slices[key] = int(rounds * min(8, _SLICE / (time.perf_counter() - began)))
+        self.bar.update("Training", rounds * length * len(chunk.runs))
+        return rounds
 
-    def _save_or_stop(self, batch: Batch, runs: NDArray[np.int64], episodes: int, values: NDArray[np.float64]) -> None:
+    def _save_or_stop(self, batch: Batch, runs: NDArray[np.int64], rounds: int, values: NDArray[np.float64]) -> None:
         began, stopping = time.monotonic(), self.hosts.must_stop
         if self.folder and (stopping or began >= self._next_save):
-            checkpoint = Checkpoint(runs, episodes, values, batch.state())
+            checkpoint = Checkpoint(runs, rounds, values, batch.state())
             write_checkpoint(self.folder.checkpoint(runs), checkpoint, self.folder.identity)
             now = time.monotonic()
             self._next_save = now + max(self.save_every, _WORK_A_SAVE * (now - began))

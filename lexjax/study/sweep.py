@@ -13,7 +13,7 @@ import jax
 
 from lexjax.errors import InputError
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.loop import num_episodes
+from lexjax.learn.schedule import num_rounds, steps_per_round
 from lexjax.study.chunks import Chunk, my_chunks
 from lexjax.study.folder import Folder, claim, identity, join, warn_of_other_versions
 from lexjax.study.groups import make_groups, result_bytes
@@ -138,9 +138,9 @@ def _steps_to_make(chunks: list[Chunk]) -> tuple[int, int]:
     """The steps of these chunks in all, and those that checkpoints already hold."""
     total = done = 0
     for chunk in chunks:
-        an_episode = len(chunk.runs) * chunk.group.episode_steps
-        total += an_episode * num_episodes(chunk.group.points[-1], chunk.group.hyper)
-        done += an_episode * chunk.episodes
+        a_round = len(chunk.runs) * steps_per_round(chunk.group.hyper)
+        total += a_round * num_rounds(chunk.group.points[-1], chunk.group.hyper)
+        done += a_round * chunk.rounds
     return total, done
 
 

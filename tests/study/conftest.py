@@ -26,13 +26,13 @@ def launch():
 
 @pytest.fixture
 def slices(monkeypatch):
-    """The runs and the episodes of every slice of training."""
+    """The runs and the rounds of every slice of training."""
     seen, advance = [], Batch.advance
 
-    def counting(batch, episodes):
-        if episodes:
-            seen.append((batch._count, episodes))
-        advance(batch, episodes)
+    def counting(batch, rounds):
+        if rounds:
+            seen.append((batch._count, rounds))
+        advance(batch, rounds)
 
     monkeypatch.setattr(Batch, "advance", counting)
     return seen

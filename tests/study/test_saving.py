@@ -13,12 +13,12 @@ import pandas as pd
 import pytest
 
 import lexjax
-from lexjax.learn.loop import num_episodes
+from lexjax.learn.schedule import num_rounds
 from lexjax.study import groups, runner
 from lexjax.study.batch import Batch
 from tests.study import small
 
-EPISODES = num_episodes(small.STEPS, lexjax.Hyper())
+ROUNDS = num_rounds(small.STEPS, lexjax.Hyper())
 
 
 @pytest.fixture
@@ -41,10 +41,10 @@ def always_saving(monkeypatch):
 def interrupt(folder, monkeypatch, at_slice):
     advance, calls = Batch.advance, itertools.count(1)
 
-    def pressed(batch, episodes):
-        if episodes and next(calls) == at_slice:
+    def pressed(batch, rounds):
+        if rounds and next(calls) == at_slice:
             signal.raise_signal(signal.SIGINT)
-        advance(batch, episodes)
+        advance(batch, rounds)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Batch, "advance", pressed)
@@ -80,11 +80,11 @@ def test_a_finished_study_is_not_run_again(saved, unbroken, slices):
 
 def test_ctrl_c_saves_within_a_run(folder, unbroken, slices, monkeypatch):
     interrupt(folder, monkeypatch, at_slice=2)
-    assert 0 < sum(episodes for _, episodes in slices) < EPISODES
+    assert 0 < sum(rounds for _, rounds in slices) < ROUNDS
     with pytest.raises(lexjax.InputError, match=r"No run .* is finished yet"):
         lexjax.load_study(folder)
     small.assert_same(small.sweep(out=folder), unbroken)
-    assert sum(episodes for _, episodes in slices) == EPISODES, "no episode is trained twice"
+    assert sum(rounds for _, rounds in slices) == ROUNDS, "no round is trained twice"
     assert not (folder / "checkpoints").exists()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
@@ -143,7 +143,7 @@ def test_a_live_study_keeps_its_folder_and_a_killed_one_gives_it_up(folder, unbr
     process.kill()
     process.wait()
     small.assert_same(small.sweep(out=folder), unbroken)
-    assert 0 < sum(episodes for _, episodes in slices) < EPISODES
+    assert 0 < sum(rounds for _, rounds in slices) < ROUNDS
 
 
 def test_a_different_study_is_refused_and_the_folder_left_as_it_was(saved, tmp_path):

@@ -9,7 +9,9 @@ import pytest
 
 import lexjax
 from lexjax.learn.hyper import with_settings
-from lexjax.learn.loop import advance, num_episodes, start
+from lexjax.learn.loop import advance
+from lexjax.learn.run import start
+from lexjax.learn.schedule import num_rounds
 from lexjax.study import batch, groups, progress, runner
 from tests.study import small
 
@@ -37,7 +39,7 @@ def test_a_row_and_its_curve_are_what_the_learner_gives_alone(unbroken):
     curve = unbroken.curves.query("restart == 0 and seed == 2")
     assert curve["steps"].tolist() == [2048, 4096, 6144, 8192]
     for _, row in curve.iterrows():
-        run = jax.jit(advance)(problem, run, num_episodes(2048, hyper))
+        run = jax.jit(advance)(problem, run, num_rounds(2048, hyper))
         controller = jax.jit(lexjax.make_controller)(problem, run)
         np.testing.assert_array_equal(row[VALUES].tolist(), figures(lexjax.evaluate(problem, controller)))
     small.assert_same_controller(unbroken.controller(2), controller)
@@ -131,7 +133,7 @@ def test_chosen_curve_points_change_no_result(unbroken):
         ({"seeds": [1, 1]}, "given twice"),
         ({"seeds": [2**32]}, "out of range"),
         ({"steps": 1.5}, "`steps` is 1.5"),
-        ({"steps": 10**30}, "years"),
+        ({"steps": 10**30}, "the limit is"),
         ({"curve": [10**6]}, "a run ends at"),
         ({"patience": 0}, "`patience` is 0"),
         ({"memory": "lots"}, "such as 2GB"),
