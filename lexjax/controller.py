@@ -22,6 +22,7 @@ from lexjax.host import Host
 from lexjax.problem import Vocabulary
 
 DEFAULT_MIX = 0.001
+CHOICE_WORDS = 5  # the random uint32 words that one step takes
 
 Labels = Collection[str] | Mapping[str, ArrayLike]
 
@@ -176,9 +177,10 @@ def check_controller(controller: object) -> None:
         )
 
 
-def choose(controller: Controller, state: ControllerState, index: jax.Array) -> tuple[jax.Array, ControllerState]:
+def choose(
+    controller: Controller, state: ControllerState, index: jax.Array, words: jax.Array
+) -> tuple[jax.Array, ControllerState]:
     """Parts 1 to 3 of a step in the state with this index: the action, and the state after any ε-move."""
-    words = jax.random.bits(jax.random.wrap_key_data(state.seed, impl="threefry2x32"), (7,), jnp.uint32)
     jumps = controller.automata.jumps
     num_actions = controller.kept.shape[-1] - jumps.shape[-1]
 
@@ -189,15 +191,15 @@ def choose(controller: Controller, state: ControllerState, index: jax.Array) -> 
         pursuing &= pursuit >= 0
         return jnp.where(pursuing, pursuit, earning), pursuing
 
-    memory, pursuing = state.memory, state.pursuing | _happens(words[2], 1 / controller.patience)
-    choice, pursuing = choice_in(memory, pursuing, words[3:5])
+    memory, pursuing = state.memory, state.pursuing | _happens(words[0], 1 / controller.patience)
+    choice, pursuing = choice_in(memory, pursuing, words[1:3])
     if jumps.shape[-1]:  # No ε-move follows another, so the second choice is an action.
         jumped = choice >= num_actions
         memory = jnp.where(jumped, jumps[memory, jnp.maximum(choice - num_actions, 0)], memory)
-        second, pursuing = choice_in(memory, pursuing, words[5:])
+        second, pursuing = choice_in(memory, pursuing, words[3:])
         choice = jnp.where(jumped, second, choice)
     known = controller.known[index, state.memory] & controller.known[index, memory]
-    return choice, ControllerState(words[:2], memory, pursuing, known)
+    return choice, ControllerState(state.seed, memory, pursuing, known)
 
 
 def read(automata: Automata, state: ControllerState, letter: jax.Array) -> ControllerState:
@@ -206,9 +208,14 @@ def read(automata: Automata, state: ControllerState, letter: jax.Array) -> Contr
     return state._replace(memory=automata.next[state.memory, letter], pursuing=pursuing)
 
 
+def first_state(seed: jax.Array) -> ControllerState:
+    """Memory 0, earning."""
+    return ControllerState(seed, jnp.int32(0), jnp.bool_(False), jnp.bool_(True))
+
+
 @jax.jit
 def _reset(key: jax.Array) -> ControllerState:
-    return ControllerState(jax.random.bits(key, (2,), jnp.uint32), jnp.int32(0), jnp.bool_(False), jnp.bool_(True))
+    return first_state(jax.random.bits(key, (2,), jnp.uint32))
 
 
 @jax.jit
@@ -225,7 +232,8 @@ def _step(
     else:
         fitting = shown & ((letters == letter) | (letters < 0))
     best = jnp.argmax(jnp.where(shown, 1 + 2 * fitting + controller.known[states, state.memory], 0))
-    action, chosen = choose(controller, state, states[best])
+    words = jax.random.bits(jax.random.wrap_key_data(state.seed, impl="threefry2x32"), (2 + CHOICE_WORDS,), jnp.uint32)
+    action, chosen = choose(controller, state._replace(seed=words[:2]), states[best], words[2:])
     legible = (letter >= 0) & (letter < num_letters)
     # Without a letter the automata stand still, and without a state they make no ε-move.
     chosen = chosen._replace(memory=jnp.where(shown[best], chosen.memory, state.memory))

@@ -1,5 +1,6 @@
 """Running a controller in a problem's environment. Axis: T steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from lexjax.controller import Controller, ControllerState, check_single, choose, read
+from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, check_single, choose, first_state, read
 from lexjax.errors import InputError
 from lexjax.problem import Problem
+
+_Acted = tuple[jax.Array, ControllerState]
 
 
 @jax.tree_util.register_dataclass
@@ -53,7 +56,7 @@ def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int
         )
     letters = jnp.array([controller.letter(letter.intersection(wanted.labels)) for letter in given.letters])
 
-    def act(state: ControllerState, index: jax.Array, letter: jax.Array) -> tuple[jax.Array, ControllerState]:
+    def act(state: ControllerState, index: jax.Array, letter: jax.Array, _: jax.Array) -> _Acted:
         observation, available = jnp.asarray(problem.env.observations)[index], jnp.asarray(problem.env.available)[index]
         action, state = controller.step(state, observation, letters[letter])
         known = (state.known & available[action]) | (observation < 0)  # Nothing is asked once the episode is over.
@@ -79,23 +82,23 @@ def _share_tables(problem: Problem, controller: Controller) -> bool:
 
 @partial(jax.jit, static_argnames="steps")
 def _run_own(key: jax.Array, problem: Problem, controller: Controller, steps: int) -> Rollout:
-    def act(state: ControllerState, index: jax.Array, letter: jax.Array) -> tuple[jax.Array, ControllerState]:
-        action, state = choose(controller, state, index)
+    def act(state: ControllerState, index: jax.Array, letter: jax.Array, words: jax.Array) -> _Acted:
+        action, state = choose(controller, state, index, words)
         return action, read(controller.automata, state, letter)
 
     return _run(key, problem, controller, act, steps)
 
 
-def _run(key: jax.Array, problem: Problem, controller: Controller, act: Any, steps: int) -> Rollout:
+def _run(key: jax.Array, problem: Problem, controller: Controller, act: Callable[..., _Acted], steps: int) -> Rollout:
     env, unsafe = problem.env, jnp.asarray(controller.automata.unsafe)
 
     def step(carry: tuple[Any, ControllerState], words: jax.Array) -> tuple[tuple[Any, ControllerState], Rollout]:
         here, before = carry
         index = env.index(here)
-        action, after = act(before, index, env.letter(here))
+        action, after = act(before, index, env.letter(here), words[2:])
         there, reward = env.step((words[0], words[1]), here, action)
         return (there, after), Rollout(here, index, before.memory, action, reward, unsafe[after.memory], after.known)
 
-    env_key, controller_key = jax.random.split(key)
-    words = jax.random.bits(env_key, (steps + 1, 2), jnp.uint32)
-    return jax.lax.scan(step, (env.reset((words[0, 0], words[0, 1])), controller.reset(controller_key)), words[1:])[1]
+    # One flat draw: under vmap, a second draw or a second axis adds seconds of compiling.
+    words = jax.random.bits(key, ((steps + 1) * (2 + CHOICE_WORDS),), jnp.uint32).reshape(steps + 1, -1)
+    return jax.lax.scan(step, (env.reset((words[0, 0], words[0, 1])), first_state(words[0, 2:4])), words[1:])[1]

@@ -107,6 +107,17 @@ def test_a_state_name_stays_in_its_comment(storm):
     assert storm(problem, best.controller) == pytest.approx((1, best.values.ltl), abs=1e-6)
 
 
+def test_an_automaton_stands_in_for_a_formula_given_as_hoa(storm):
+    safety, ltl = "G !(b & X b)", "G F a"
+    as_hoa = lexjax.make_problem(fading(), lexjax.compile_safety(safety).to_hoa(), lexjax.compile_ltl(ltl).to_hoa())
+    controller = careless(as_hoa, seed=0)
+    values = lexjax.evaluate(lexjax.make_problem(fading(), safety, ltl), controller)
+    assert 0 < values.ltl < 1
+    assert storm(as_hoa, controller) == pytest.approx((values.safety, values.ltl), abs=1e-6)
+    with pytest.raises(InputError, match="an automaton that the controller does not carry"):
+        storm(as_hoa, lexjax.solve(lexjax.make_problem(fading(), ltl="F b")).controller)
+
+
 def test_plain_names_are_kept():
     assert identifiers(["a b", "a_b", "F", "1st", "é"]) == ["a_b_", "a_b", "F_", "label_1st", "e"]
 
