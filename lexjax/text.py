@@ -21,9 +21,11 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain line ends and no byte-order mark."""
     name = repr(os.fspath(path))
+    data = bytearray()
     try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        with open(path, "rb") as file:  # Piece by piece, since a pipe does not tell its size.
+            while len(data) <= MAX_FILE_BYTES and (piece := file.read(2**16)):
+                data += piece
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}. Check the path.") from None
     if len(data) > MAX_FILE_BYTES:
@@ -42,7 +44,7 @@ def normal(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _decode(data: bytes, name: str) -> str:
+def _decode(data: bytearray, name: str) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:  # With no mark, UTF-16 shows as zeros in every other byte.
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
