@@ -21,7 +21,8 @@ def pick(array: ArrayLike, *index: ArrayLike) -> jax.Array:
 
 def rows(array: jax.Array, first: jax.Array, count: int) -> jax.Array:
     """`array[first : first + count]`."""
-    return lax.dynamic_slice_in_dim(array, first, count, allow_negative_indices=False)
+    axes = lax.GatherDimensionNumbers(tuple(range(array.ndim)), collapsed_slice_dims=(), start_index_map=(0,))
+    return lax.gather(array, first[None], axes, (count, *array.shape[1:]), mode="promise_in_bounds")
 
 
 def put(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Array:

@@ -1,12 +1,11 @@
-"""What `vmap` does to the training loop, and how the loop is laid out on each back end.
+"""What `vmap` does to the training loop.
 
 Left to itself, `vmap` gives every table a batch axis, and a CPU then pays for index arithmetic at each read. Here any
-nest of `vmap`s becomes one batch, whose stores lie end to end in flat arrays. A large batch steps all its runs at once.
-A small one on a CPU takes them in turn, in a loop that XLA compiles as a single kernel. Results are the same.
+nest of `vmap`s becomes one batch, whose stores lie end to end in flat arrays. An accelerator steps all the runs at once,
+and a CPU takes them a block at a time. Results are the same.
 """
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,19 +13,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from lexjax.envs.sampler import TableSampler
 from lexjax.errors import InputError
+from lexjax.learn.cpu import fit_to_cpu
 from lexjax.learn.run import Run, Store
 from lexjax.problem import Problem
 
-Each = Callable[[Callable[..., Any]], Callable[..., Any]]
+Each = Callable[..., Callable[..., Any]]
 Loop = Callable[[Each, jax.Array, Run, Store, jax.Array], tuple[Run, Store]]
 Advance = Callable[[Problem, Run, jax.Array], Run]
-
-MOST_IN_TURN = int(os.environ.get("TURN", 8))
 
 
 def batched(loop: Loop) -> Advance:
@@ -72,38 +70,38 @@ def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, roun
         raise InputError(f"The tables of {count:,} runs pass 2^31 entries. Train fewer at once, or use lexjax.sweep.")
     if count == 0:
         return runs
-    leaves, structure = jax.tree.flatten(problem)
-
-    def at_once(runs: Run, store: Store) -> tuple[Run, Store]:
-        axes = structure.unflatten([0 if own else None for own in varies])
-
-        def each(function: Callable[..., Any]) -> Callable[..., Any]:
-            return lambda *args: jax.vmap(function, (axes, *[0] * len(args)))(problem, *args)
-
-        return loop(each, jnp.arange(count, dtype=jnp.int32), runs, store, rounds)
-
-    def in_turn(runs: Run, store: Store) -> tuple[Run, Store]:
-        def one(store: Store, member: tuple[jax.Array, Run]) -> tuple[Store, Run]:
-            place, run = member
-            own = structure.unflatten([leaf[place] if own else leaf for leaf, own in zip(leaves, varies, strict=True)])
-            return loop(lambda function: partial(function, own), place, run, store, rounds)[::-1]
-
-        return lax.scan(one, store, (jnp.arange(count, dtype=jnp.int32), runs))[::-1]
-
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stores)
-    arguments = replace(runs, store=None), flat._replace(table=stores.table.reshape(-1, 4))  # type: ignore[arg-type]
-    # A user's simulator may hold operations that a single kernel cannot, and counterfactual updates need a scatter.
-    if count <= MOST_IN_TURN and isinstance(problem.env, TableSampler) and not runs.hyper.counterfactual:
-        runs, flat = lax.platform_dependent(*arguments, cpu=_as_one_kernel(in_turn), default=at_once)
-    else:
-        runs, flat = at_once(*arguments)
+    flat = flat._replace(table=stores.table.reshape(-1, stores.table.shape[-1]))
+    runs, flat = lax.platform_dependent(
+        *(problem, replace(runs, store=None), flat, rounds),  # type: ignore[arg-type]
+        cpu=fit_to_cpu(partial(_in_blocks, loop, varies), count, problem, runs.hyper),
+        default=partial(_in_blocks, loop, varies, count),
+    )
     return replace(runs, store=jax.tree.map(lambda leaf, like: leaf.reshape(like.shape), flat, stores))
 
 
-def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """XLA otherwise launches a kernel for each small operation. The request is not a stable API, so it is optional."""
-    try:
-        from jax.experimental.xla_metadata import set_xla_metadata
-    except ImportError:
-        return function
-    return lambda *args: set_xla_metadata(jax.jit(function)(*args), xla_cpu_small_call="true", inlineable="false")
+def _in_blocks(
+    loop: Loop, varies: list[bool], most: int, problem: Problem, runs: Run, store: Store, rounds: jax.Array
+) -> tuple[Run, Store]:
+    """Train equal blocks of at most so many runs, one block after another."""
+    count, (leaves, structure) = len(runs.done), jax.tree.flatten(problem)
+    blocks = -(-count // most)
+    size = -(-count // blocks)
+    # The last run fills up the last block. Its twins write the same values to the same places.
+    places = np.minimum(np.arange(blocks * size, dtype=np.int32), count - 1).reshape(blocks, *[size] * (size > 1))
+
+    def one_block(store: Store, place: jax.Array) -> tuple[Store, tuple[jax.Array, jax.Array]]:
+        own = [leaf[place] if differs else leaf for leaf, differs in zip(leaves, varies, strict=True)]
+
+        def each(function: Callable[..., Any], *shared: Any) -> Callable[..., Any]:
+            def one(leaves: list[Any], args: Any) -> Any:
+                return jax.jit(function, inline=True)(structure.unflatten(leaves), *args, *shared)
+
+            mapped = jax.vmap(one, ([0 if differs else None for differs in varies], 0)) if size > 1 else one
+            return lambda *args: mapped(own, args)
+
+        block, store = loop(each, place, jax.tree.map(lambda leaf: leaf[place], runs), store, rounds)
+        return store, (block.done, block.met)
+
+    store, (done, met) = lax.scan(one_block, store, places)
+    return replace(runs, done=done.ravel()[:count], met=met.ravel()[:count]), store

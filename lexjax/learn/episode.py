@@ -3,6 +3,7 @@
 The stores of all the runs in a batch lie end to end in flat arrays, and `Context.run` says which part is this run's.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -11,13 +12,13 @@ import jax.numpy as jnp
 from lexjax.envs.sampler import Bits
 from lexjax.indexing import pick, rows
 from lexjax.learn.bits import below, draw, happens
-from lexjax.learn.choice import appraise, choose
+from lexjax.learn.choice import Appraisal, appraise, choose
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.run import Store
+from lexjax.learn.staging import staged
 from lexjax.learn.table import Q, split_row, table_shape
 from lexjax.learn.update import update
 from lexjax.problem import Problem
-from lexjax.product import Outcome, ProductState, sample_start, sample_step
+from lexjax.product import ProductState, sample_start, sample_step
 
 
 class Context(NamedTuple):
@@ -32,7 +33,8 @@ class Walker(NamedTuple):
     """Where a run stands in an episode."""
 
     state: ProductState
-    choice: jax.Array  # what it does next
+    choice: jax.Array  # what it does next; -1 at the beginning
+    instead: jax.Array  # if that step is to be undone, the choice that follows it from the same state; else -1
     noted: ProductState  # one state of the episode, to be restarted from later
     moment: jax.Array  # the position in the stream at which that state is taken
 
@@ -44,60 +46,79 @@ class Write(NamedTuple):
     value: Any
 
 
-def begin(
-    problem: Problem, context: Context, met: jax.Array, *, store: Store, position: jax.Array
-) -> tuple[Walker, Write]:
-    """Start from the start, or with probability `restart` from any state met so far. The write changes nothing."""
-    words, (coin, which, when, _) = draw(context.stream, position), draw(context.stream, position + 1)
-    old = jax.tree.map(lambda leaf: pick(leaf, _first_slot(problem, context) + below(which, met)), store.visited)
-    state = _either(happens(coin, context.now.restart) & (met > 0), old, sample_start(words[1:3], problem))
-    choice = choose(words[0], appraise(_row(problem, context, store.table, state), context.now), context.now)
-    moment = position + 2 + below(when, context.now.episode_length)
-    return Walker(state, choice, state, moment), _each_memory(_keep, problem, context, store.table, state, choice)
+def begin(problem: Problem, context: Context, met: jax.Array, visited: ProductState, position: jax.Array) -> Walker:
+    """Begin at the start, or with probability `restart` in any state met so far."""
+    now, (word, *bits, when) = context.now, draw(context.stream, position)
+    coin = draw(context.stream, position + 1)[3]
+    slot = staged(_first_slot(problem, context) + below(word, met))
+    old = staged(jax.tree.map(lambda leaf: pick(leaf, slot), visited))
+    state = _either(happens(coin, now.restart) & (met > 0), old, sample_start(bits, problem))
+    return Walker(state, jnp.int32(-1), jnp.int32(-1), state, position + 2 + below(when, now.episode_length))
 
 
-def step(
-    problem: Problem, context: Context, walker: Walker, *, table: jax.Array, position: jax.Array
-) -> tuple[Walker, Write]:
-    """Take the choice, make the next one, and work out the update."""
+def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
+    """A write that changes nothing."""
+    memories, choices = table_shape(problem)[1:3]
+    first = context.run * math.prod(table_shape(problem)[:3])
+    index = first + jnp.arange(memories, dtype=jnp.int32) * choices if context.now.counterfactual else first
+    return Write(index, table[index])
+
+
+def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, position: jax.Array) -> tuple[Walker, Write]:
+    """Take the choice, make the next one, and work out the update. With no choice yet, only make one."""
     now, words = context.now, draw(context.stream, position)
+    moves, taken = walker.choice >= 0, staged(jnp.maximum(walker.choice, 0))
+    word, sample = staged(words[:2])
 
-    def learn(problem: Problem, context: Context, table: jax.Array, state: ProductState, choice: jax.Array) -> Any:
-        after, outcome = sample_step(words[1:3], problem, state, choice)
+    def learn(memory: jax.Array) -> tuple[Any, Write]:
+        state = walker.state._replace(memory=memory)
+        after, outcome = sample_step((sample, words[2]), problem, state, taken)
+        after, outcome = staged((_either(moves, after, state), outcome))
         row = _row(problem, context, table, after)
         appraisal = appraise(row, now)
-        onward = choose(words[0], appraisal, now)
-        value = appraisal.value._replace(reward=row.reward.at(onward)) if now.sarsa else appraisal.value
-        index, entry = _keep(problem, context, table, state, choice)
-        new = jnp.stack(update(Q(*entry), outcome, value, now))
-        return (after, onward), Write(index, new)
+        choice, instead = _plan(word, appraisal, now)
+        value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
+        index = staged(_entry_index(problem, context, state, taken))
+        old = Q(*staged(pick(table, index)))
+        new = _either(moves & (old.risk < jnp.inf), update(old, outcome, value, now), old)
+        return (after, choice, instead), Write(index, jnp.stack(staged(new)))
 
-    (after, onward), write = learn(problem, context, table, walker.state, walker.choice)
+    if now.counterfactual:  # The environment's step does not depend on the memory, so it is sampled once.
+        results, write = jax.vmap(learn)(jnp.arange(table_shape(problem)[1], dtype=jnp.int32))
+        after, choice, instead = jax.tree.map(lambda leaf: leaf[walker.state.memory], results)
+    else:
+        (after, choice, instead), write = learn(walker.state.memory)
     noted = _either(position == walker.moment, after, walker.noted)
-    return Walker(after, onward, noted, walker.moment), write
+    onward = _either(walker.instead < 0, (after, choice, instead), (walker.state, walker.instead, -1))
+    return Walker(*onward, noted, walker.moment), write
 
 
 def finish(
-    problem: Problem, context: Context, walker: Walker, met: jax.Array, *, listed: jax.Array
+    problem: Problem, context: Context, walker: Walker, met: jax.Array, listed: jax.Array
 ) -> tuple[jax.Array, Write, Write]:
     """List the noted state. It is always written past the end of the list, and counted only if it is new."""
     index = _product_index(problem, context, walker.noted)
+    place = staged(pick(listed, index))
     slot = _first_slot(problem, context) + met
-    return met + jnp.int32(~pick(listed, index)), Write(index, jnp.bool_(True)), Write(slot, walker.noted)
+    return met + jnp.int32(place < 0), Write(index, jnp.where(place < 0, met, place)), Write(slot, walker.noted)
 
 
-def _each_memory(f, problem, context, table, state, choice):
-    return f(problem, context, table, state, choice)
-
-
-def _keep(problem: Problem, context: Context, table: jax.Array, state: ProductState, choice: jax.Array) -> Write:
-    index = _product_index(problem, context, state) * table_shape(problem)[2] + choice
-    return Write(index, pick(table, index))
+def _plan(word: jax.Array, state: Appraisal, now: Hyper) -> tuple[jax.Array, jax.Array]:
+    """A choice, and if it is not a good one, a good one to take instead once it has been learned from."""
+    choice = staged(choose(word, state, now))
+    if not now.undo:
+        return choice, jnp.int32(-1)
+    instead = state.good.nth(below(word >> 8, state.good.count()))
+    return choice, jnp.where(state.good.has(choice) | (now.restart == 0), -1, instead)
 
 
 def _row(problem: Problem, context: Context, table: jax.Array, state: ProductState) -> Q:
-    choices = table_shape(problem)[2]
-    return split_row(rows(table, _product_index(problem, context, state) * choices, choices))
+    first = staged(_entry_index(problem, context, state, 0))
+    return split_row(staged(rows(table, first, table_shape(problem)[2])))
+
+
+def _entry_index(problem: Problem, context: Context, state: ProductState, choice: Any) -> jax.Array:
+    return _product_index(problem, context, state) * table_shape(problem)[2] + choice
 
 
 def _product_index(problem: Problem, context: Context, state: ProductState) -> jax.Array:
@@ -110,5 +131,5 @@ def _first_slot(problem: Problem, context: Context) -> jax.Array:
     return context.run * (states * memories + 1)
 
 
-def _either(condition: jax.Array, first: ProductState, second: ProductState) -> ProductState:
+def _either(condition: jax.Array, first: Any, second: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

@@ -62,6 +62,7 @@ class Hyper:
     restart: Any = 0.9
     mix: Any = DEFAULT_MIX  # υ in the final controller
     episode_length: int = _static(16)
+    undo: bool = _static(True)
     counterfactual: bool = _static(False)
     sarsa: bool = _static(False)
     end_at_sink: bool = _static(False)
@@ -88,6 +89,7 @@ def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_s
         restart=0.0,
         mix=0.05,
         episode_length=1024,
+        undo=False,
         sarsa=True,
         end_at_sink=end_at_sink,
     )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ from jax import lax
 from lexjax.indexing import put
 from lexjax.learn.batching import Each, batched
 from lexjax.learn.bits import open_stream
-from lexjax.learn.episode import Context, Write, begin, finish, step
+from lexjax.learn.episode import Context, Write, begin, finish, idle, step
 from lexjax.learn.hyper import Hyper
 from lexjax.learn.run import Run, Store, start
 from lexjax.learn.schedule import episodes_per_round, num_rounds
@@ -46,30 +45,35 @@ def advance(problem: Problem, run: Run, rounds: Any) -> Run:
 
 
 def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.Array) -> tuple[Run, Store]:
-    """`each(f)(*args)` calls `f(problem, *args)` for every run. `store` holds the stores that `runs` have given up."""
+    """`each(f, *shared)(*own)` calls `f(problem, *own, *shared)` for every run. `store` stands in for the runs' own."""
     length = runs.hyper.episode_length
 
     def one_round(_: jax.Array, carry: tuple[Run, Store]) -> tuple[Run, Store]:
         runs, store = carry
-        context = each(lambda _, at, run: Context(at, open_stream(run.seed, run.done), run.now))(place, runs)
+        context = each(_context)(place, runs)
 
         def one_step(carry: Any, position: jax.Array) -> Any:
             table, walker, write = carry
             table = _apply(table, write)  # The last step's update comes first: a read before a write copies the table.
-            return (table, *each(partial(step, table=table, position=position))(context, walker)), None
+            return (table, *each(step, table, position)(context, walker)), None
 
-        def one_episode(carry: tuple[Store, jax.Array], position: jax.Array) -> Any:
-            store, met = carry
-            first = each(partial(begin, store=store, position=position))(context, met)
-            (table, walker, write), _ = lax.scan(one_step, (store.table, *first), position + 2 + jnp.arange(length))
-            met, flag, entry = each(partial(finish, listed=store.listed))(context, walker, met)
-            return (Store(_apply(table, write), _apply(store.listed, flag), _apply(store.visited, entry)), met), None
+        def one_episode(carry: tuple[Store, Write, jax.Array], position: jax.Array) -> Any:
+            store, write, met = carry
+            walker = each(begin, store.visited, position)(context, met)
+            positions = position + 1 + jnp.arange(length + 1, dtype=jnp.int32)
+            (table, walker, write), _ = lax.scan(one_step, (store.table, walker, write), positions)
+            met, flag, entry = each(finish, store.listed)(context, walker, met)
+            return (Store(table, _apply(store.listed, flag), _apply(store.visited, entry)), write, met), None
 
-        positions = jnp.arange(episodes_per_round(runs.hyper)) * (length + 2)
-        (store, met), _ = lax.scan(one_episode, (store, runs.met), positions)
-        return replace(runs, done=runs.done + 1, met=met), store
+        positions = jnp.arange(episodes_per_round(runs.hyper), dtype=jnp.int32) * (length + 2)
+        (store, write, met), _ = lax.scan(one_episode, (store, each(idle, store.table)(context), runs.met), positions)
+        return replace(runs, done=runs.done + 1, met=met), store._replace(table=_apply(store.table, write))
 
     return lax.fori_loop(0, rounds, one_round, (runs, store))
+
+
+def _context(problem: Problem, place: jax.Array, run: Run) -> Context:
+    return Context(place, open_stream(run.seed, run.done), run.now)
 
 
 def _apply(arrays: Any, write: Write) -> Any:

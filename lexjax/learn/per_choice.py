@@ -16,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from lexjax.learn.staging import staged
+
 MOST_UNROLLED = 12
 
 
@@ -51,12 +53,12 @@ class PerChoice:
     def min(self, among: "PerChoice | None" = None) -> jax.Array:
         """The least value. A select is faster than `jnp.minimum`, which looks out for NaN."""
         values = self if among is None else among.map(lambda keep, part: jnp.where(keep, part, jnp.inf), self)
-        return values._fold(lambda a, b: jnp.where(b < a, b, a), jnp.min)
+        return staged(values._fold(lambda a, b: jnp.where(b < a, b, a), jnp.min))
 
     def max(self, among: "PerChoice") -> jax.Array:
         """The largest value."""
         values = among.map(lambda keep, part: jnp.where(keep, part, -jnp.inf), self)
-        return values._fold(lambda a, b: jnp.where(b > a, b, a), jnp.max)
+        return staged(values._fold(lambda a, b: jnp.where(b > a, b, a), jnp.max))
 
     def count(self) -> jax.Array:
         """How many of a set there are."""
@@ -78,6 +80,10 @@ class PerChoice:
     def at(self, choice: jax.Array) -> jax.Array:
         """The value of one choice."""
         return self.max(self._numbers().map(lambda number: number == choice))
+
+    def has(self, choice: jax.Array) -> jax.Array:
+        """Whether a set holds a choice."""
+        return (self & self._numbers().map(lambda number: number == choice))._fold(operator.or_, jnp.any)
 
     def _numbers(self) -> "PerChoice":
         return PerChoice.of(np.arange(sum(part.size for part in self.parts), dtype=np.int32))

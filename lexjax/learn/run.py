@@ -17,7 +17,7 @@ class Store(NamedTuple):
     """The large arrays of a run. Axes as in `table.py`, and X = S × M product states."""
 
     table: Any  # float32 [S, M, C, 4]
-    listed: Any  # bool [X] the product states in `visited`
+    listed: Any  # int32 [X] where each product state stands in `visited`, or -1
     visited: ProductState  # [X + 1] states that episodes may restart from, in the order met
 
 
@@ -53,5 +53,5 @@ def start(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
     size = table.shape[0] * table.shape[1]
     state = jax.eval_shape(product_start, key, problem)
     visited = jax.tree.map(lambda leaf: jnp.zeros((size + 1, *leaf.shape), leaf.dtype), state)
-    store = Store(table, jnp.zeros(size, bool), visited)
+    store = Store(table, jnp.full(size, -1, jnp.int32), visited)
     return Run(hyper, jax.random.bits(key, (4,), jnp.uint32), jnp.int32(0), rounds, jnp.int32(0), store)
