@@ -71,7 +71,8 @@ def _check_same_environment(mdp: MDP, vocabulary: Vocabulary, num_actions: int) 
     for label in vocabulary.labels:
         if label not in mdp.names.labels:
             raise InputError(
-                f"The controller reads the label {label!r}, which the environment lacks. {suggest(label, mdp.names.labels)}"
+                f"The controller reads the label {label!r}, which the environment lacks. "
+                f"{suggest(label, mdp.names.labels)}"
             )
     own, given = vocabulary.names.layout, mdp.names.layout
     if own and given:

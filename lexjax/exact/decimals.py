@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from lexjax.exact.graph import Floats
 
-WORK = 3e7  # the multiplications allowed for one question: some ten seconds
+WORK = 1.5e7  # the multiplications allowed for one question: some tens of seconds
 
 # Chances of going to each other node, then the chance of leaving and the gains. It need not sum to 1.
 Row = tuple[dict[int, Decimal], list[Decimal]]

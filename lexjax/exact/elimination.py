@@ -18,7 +18,7 @@ _ALWAYS_DENSE = 300  # nodes
 
 
 def eliminate_dense(table: Floats, exits: int = 1) -> Floats:
-    """Solve systems [..., n, n + k], in which the first `exits` of the k last columns are ways out. Gives [..., n, k]."""
+    """Solve systems [..., n, n + k] for [..., n, k]. The first `exits` of the k last columns are ways out."""
     size = table.shape[-2]
     if size == 1:
         return table[..., 1:] / table[..., 1 : 1 + exits].sum(axis=-1, keepdims=True)

@@ -77,7 +77,7 @@ class Choices:
         return winners[np.diff(self.owner[winners], prepend=-1) > 0]
 
 
-def offsets(counts: Ints) -> Ints:
+def offsets(counts: Ints | Mask) -> Ints:
     """Where each of some consecutive runs begins, and where the last one ends."""
     bounds = np.zeros(len(counts) + 1, np.int32)  # With anything wider, SciPy widens a matrix's columns too.
     np.cumsum(counts, out=bounds[1:])
@@ -179,7 +179,7 @@ def avoid(choices: Choices, bad: Mask, allowed: Mask, haven: Mask | None = None)
     left = np.bincount(choices.owner[allowed], minlength=choices.num_nodes)
     if haven is not None:
         left += haven
-    lost = np.flatnonzero((left == 0) & ~bad)
+    lost: Ints = np.flatnonzero((left == 0) & ~bad)
     while len(lost):
         hit = row_entries(choices.entering, lost)[0]
         hit = distinct(hit[allowed[hit]])

@@ -30,7 +30,9 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
         won[choices.owner[product.jump & choices.may_enter(sure)]] = True
     while True:
         moves = choices.moves[chosen]
-        values = win_probability(keep_entries(moves, np.repeat(~won, np.diff(moves.indptr))), won * 1.0, member)
+        values = win_probability(
+            keep_entries(moves, np.repeat(~won, np.diff(moves.indptr))), won.astype(np.float64), member
+        )
         scores = choices.moves @ np.nan_to_num(values)
         better = product.jump & (scores > values[choices.owner] + _WORTH_A_JUMP)
         # A jump may also look better than going on only because later nodes have not jumped yet.
@@ -67,7 +69,7 @@ def expected_wait(loop: ClosedLoop) -> Floats:
     steps[hopeful] = totals(rows[:, hopeful], leave, (rows @ chance)[:, None], member[hopeful], _WAIT_WORK)[:, 0]
     with np.errstate(all="ignore"):
         wait = _from_start(steps, start, member) / _from_start(chance, start, member)
-    return np.where(_from_start(hopeful * 1.0, start, member) > 0, np.where(np.isnan(wait), np.inf, wait), np.nan)
+    return np.where(np.bincount(member, start * hopeful) > 0, np.where(np.isnan(wait), np.inf, wait), np.nan)
 
 
 def _from_start(values: Floats, start: Floats, member: Ints) -> Floats:

@@ -3,89 +3,140 @@
 Axes: N nodes, R choices. Arrays of dtype object hold decimals.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lexjax.exact import decimals
-from lexjax.exact.graph import Choices, Floats, Ints, Mask
+from lexjax.exact.doubt import is_harmless
+from lexjax.exact.graph import Choices, Floats, Ints, Mask, entry_rows, reaching
 from lexjax.exact.iteration import TIE, Objective
-from lexjax.exact.values import ACCURACY
+from lexjax.exact.linear import totals
 
 Decimals = NDArray[Any]
 
+_FIRST_DIGITS = 36
+_FLOAT_DIGITS = 250  # Smaller differences than this cannot be added up in float64.
 _SPARE_DIGITS = 20  # A difference this far below 1 / steps cannot add up to anything. As many again absorb rounding.
+_to_decimals: Callable[[Floats], Decimals] = np.frompyfunc(Decimal, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class _Process:
-    """An objective in decimals. Its rows need not sum to 1."""
+    """An objective, with its numbers in decimals and its rows summing to 1 in the current precision."""
 
-    choices: Choices
-    rows: list[decimals.Row]  # [R]
-    complementary: bool
+    objective: Objective
+    chances: Decimals  # of the stored transitions
+    gains: Decimals  # [R, 2]
     negligible: Decimal  # as a share of the stake
     budget: decimals.Budget
 
 
-def settle(objective: Objective, chosen: Ints, budget: decimals.Budget) -> tuple[Ints, Floats, Mask]:
-    """The best policy [N], its totals [N, 2] and the choices [R] that tie, from a good start. May raise `OverBudget`."""
-    digits = _steps_exponent(objective, budget) + _SPARE_DIGITS
-    budget.left /= 1 + (digits / 200) ** 2  # Long numbers are slower to multiply.
-    with decimals.precision(digits + _SPARE_DIGITS):
-        rows = _rows(objective, budget)
-        process = _Process(objective.choices, rows, objective.complementary, Decimal(10) ** -digits, budget)
-        chosen, totals, advantage, stake = _improve(process, chosen, np.ones(len(rows), bool), 1)
-        tied = advantage >= -process.negligible * stake
-        if objective.complementary:
-            # The table was rounded when it was read, so a difference is real only if it survives shaking the table.
-            loose = tied.copy()
-            for seed in (0, 1):
-                shaken = replace(process, rows=_rows(_shake(objective, seed), budget))
-                loose |= abs(_assess(shaken, chosen)[1] - advantage) >= -advantage
-            worst = _improve(process, chosen, loose, -1)[1]
-            if (totals - worst)[:, 0].max() < ACCURACY / 2:
-                tied = loose
-    return chosen, totals.astype(np.float64), tied
+class _Policy(NamedTuple):
+    """As `iteration.Policy`."""
+
+    chosen: Ints
+    totals: Decimals
+    advantage: Decimals
+    stake: Decimals
 
 
-def _improve(process: _Process, chosen: Ints, allowed: Mask, sign: int) -> tuple[Ints, Decimals, Decimals, Decimals]:
-    """The best policy of `allowed` choices, or with `sign` -1 the worst, and what `_assess` gives for it."""
+def settle(objective: Objective, chosen: Ints, start: Floats, budget: decimals.Budget) -> tuple[Ints, Floats, Mask]:
+    """The best policy [N], its totals [N, 2] and the choices [R] that tie, from a good policy and its totals.
+
+    The digits double until what they leave open is harmless. May raise `OverBudget`.
+    """
+    enough = _steps_exponent(objective, budget) + _SPARE_DIGITS
+    digits, values = min(_FIRST_DIGITS, enough), _to_decimals(np.nan_to_num(start))
     while True:
-        totals, advantage, stake = _assess(process, chosen)
-        better = allowed & (sign * advantage > process.negligible * stake)
+        with decimals.precision(digits + _SPARE_DIGITS):
+            process = _process(objective, Decimal(10) ** -digits, budget)
+            policy = _improve(process, chosen, values)
+            chosen, values = policy.chosen, policy.totals
+            noise = process.negligible * policy.stake
+            tied = policy.advantage >= -noise
+            found = chosen, values.astype(np.float64), policy.advantage.astype(np.float64)
+            doubt = noise.astype(np.float64)
+            if digits == enough or is_harmless(objective, *found, tied, doubt):
+                if objective.complementary:
+                    loose = tied | _within_rounding(process, policy)
+                    if is_harmless(objective, *found, loose, doubt * (digits < enough)):
+                        tied = loose
+                return chosen, found[1], tied
+        digits = min(2 * digits, enough) if 2 * digits <= _FLOAT_DIGITS else enough
+        budget.left /= 1 + (digits / 300) ** 2  # Long numbers are slower to multiply.
+
+
+def _process(objective: Objective, negligible: Decimal, budget: decimals.Budget) -> _Process:
+    moves = objective.choices.moves
+    budget.spend(3 * moves.nnz)
+    chances, gains = _to_decimals(moves.data), _to_decimals(objective.gains)
+    whole = gains.sum(axis=1) if objective.complementary else _to_decimals(objective.leave)
+    np.add.at(whole, entry_rows(moves), chances)
+    return _Process(objective, chances / whole[entry_rows(moves)], gains / whole[:, None], negligible, budget)
+
+
+def _improve(process: _Process, chosen: Ints, values: Decimals) -> _Policy:
+    while True:
+        policy = _assess(process, chosen, values)
+        better = policy.advantage > process.negligible * policy.stake
         if not better.any():
-            return chosen, totals, advantage, stake
-        best = process.choices.pick(np.where(better, sign * advantage, 0))
-        chosen = np.where(better[best], best, chosen)
+            return policy
+        best = process.objective.choices.pick(np.where(better, policy.advantage, 0))
+        chosen, values = np.where(better[best], best, chosen), policy.totals
 
 
-def _assess(process: _Process, chosen: Ints) -> tuple[Decimals, Decimals, Decimals]:
-    """A policy's totals [N, 2], and the advantage and the stake [R] of every choice, as `iteration.assess` has them."""
-    process.budget.spend(10 * process.choices.moves.nnz)
-    totals = [row[1:] for row in decimals.eliminate([process.rows[row] for row in chosen], process.budget)]
-    scores = np.empty((len(process.rows), 2), object)
-    for index, (moves, (leave, *gains)) in enumerate(process.rows):
-        whole = sum(moves.values(), leave)
-        for side, gain in enumerate(gains):
-            scores[index, side] = sum((chance * totals[node][side] for node, chance in moves.items()), gain) / whole
-    own = scores[chosen][process.choices.owner]
+def _assess(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
+    """Correct a guess at a policy's totals in float64, or where the chain is too slow for that, eliminate."""
+    objective = process.objective
+    moves, leave, values = objective.choices.moves[chosen], objective.leave[chosen], guess
+    positive = np.column_stack([reaching(moves, gain > 0) for gain in objective.gains[chosen].T])
+    while True:
+        process.budget.spend(2 * moves.nnz + 3000)
+        values = values * positive  # Corrections would only ever come near to 0.
+        scores = _scores(process, values)
+        residual = scores[chosen] - values
+        size = abs(residual).max() or Decimal(1)
+        found = totals(
+            moves, leave, np.column_stack(((residual / size).astype(np.float64), np.ones(len(leave)))), work=0
+        )
+        steps = found[:, 2].max()
+        if not steps < 1e12:
+            rows = decimals.to_rows(moves, np.column_stack((leave, objective.gains[chosen])))
+            for _, row in rows if objective.complementary else ():
+                row[0] = row[1] + row[2]
+            scores = _scores(process, np.array(decimals.eliminate(rows, process.budget))[:, 1:])
+            break
+        if np.all(abs(residual) * int(100 * steps) <= process.negligible * abs(values)):
+            break
+        values = values + _to_decimals(found[:, :2]) * size
+    own = scores[chosen][objective.choices.owner]
     gained, spared = scores[:, 0] - own[:, 0], own[:, 1] - scores[:, 1]
-    if process.complementary:
-        return scores[chosen], np.where(own[:, 0] < own[:, 1], gained, spared), own.min(axis=1)
-    return scores[chosen], gained + spared, own.sum(axis=1)
-
-
-def _rows(objective: Objective, budget: decimals.Budget) -> list[decimals.Row]:
-    budget.spend(30 * objective.choices.moves.nnz)
-    rows = decimals.to_rows(objective.choices.moves, np.column_stack((objective.leave, objective.gains)))
     if objective.complementary:
-        for _, sides in rows:
-            sides[0] = sides[1] + sides[2]
-    return rows
+        return _Policy(chosen, scores[chosen], np.where(own[:, 0] < own[:, 1], gained, spared), own.min(axis=1))
+    return _Policy(chosen, scores[chosen], gained + spared, own.sum(axis=1))
+
+
+def _scores(process: _Process, values: Decimals) -> Decimals:
+    """[R, 2] the totals of taking each choice once, and then having `values` [N, 2]."""
+    moves, scores = process.objective.choices.moves, process.gains.copy()
+    process.budget.spend(moves.nnz)
+    moving = np.diff(moves.indptr) > 0
+    scores[moving] += np.add.reduceat(process.chances[:, None] * values[moves.indices], moves.indptr[:-1][moving])
+    return scores
+
+
+def _within_rounding(process: _Process, policy: _Policy) -> Mask:
+    """[R] the choices whose loss does not survive shaking the table, which was itself rounded when it was read."""
+    unsure = np.zeros(len(policy.advantage), bool)
+    for seed in (0, 1):
+        shaken = _process(_shake(process.objective, seed), process.negligible, process.budget)
+        unsure |= abs(_assess(shaken, policy.chosen, policy.totals).advantage - policy.advantage) >= -policy.advantage
+    return unsure
 
 
 def _shake(objective: Objective, seed: int) -> Objective:

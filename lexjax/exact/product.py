@@ -105,7 +105,7 @@ def _reachable_pairs(process: Choices, start: Floats, letters: Ints, step: Ints,
     cost = np.diff(edges.indptr)
     edges.sum_duplicates()
     seen = np.zeros(process.num_nodes * memories, bool)
-    frontier = np.flatnonzero(start) * memories
+    frontier: Ints = np.flatnonzero(start) * memories
     transitions = 0
     while len(frontier):
         seen[frontier] = True
@@ -129,7 +129,8 @@ def check_single(problem: Problem) -> None:
     """Refuse anything but one problem."""
     if not isinstance(problem, Problem):
         raise InputError(
-            f"The problem is a {type(problem).__name__}, not a Problem. Make one with lexjax.load_problem or make_problem."
+            f"The problem is a {type(problem).__name__}, not a Problem. "
+            "Make one with lexjax.load_problem or make_problem."
         )
     if isinstance(problem.source.ticket, jax.core.Tracer):
         raise InputError("The exact methods run on the host in float64. Call them outside jit and vmap.")

@@ -72,11 +72,6 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: float | None 
     return Solution(replace(_start_values(levels), wait=float(expected_wait(loop)[0])), controller)
 
 
-def best_values(problem: Problem) -> Values:
-    """The best three values, without the cost of a controller. `wait` is nan."""
-    return _start_values(_solve_levels(problem))
-
-
 def problem_product(problem: Problem) -> EnvironmentProduct:
     """The reachable product of a problem's environment and automata."""
     check_single(problem)

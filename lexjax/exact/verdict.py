@@ -40,7 +40,7 @@ def shortfall(values: Values, best: Values) -> Shortfall:
 
 
 def best_ltl_without_safety(problem: Problem) -> float:
-    """The best probability of the task if the safety rule were dropped. What it exceeds the best `ltl` by, safety costs."""
+    """The best probability of the task if the safety rule were dropped."""
     product = problem_product(problem)
     level, _ = task_level(product, np.ones(len(product.jump), bool))
     return float(np.average(level.values, weights=product.start))

@@ -68,7 +68,7 @@ def test_long_simulations(patience):
         "b": {"labels": ["b", "c"], "reward": 0.5},
         "c": {"labels": ["c"]},
     }
-    mdp = lexjax.from_grid(["rS.dcb", "..#Tcc"], legend, slip=0.4)
+    mdp = lexjax.from_grid(["##T#cc", "rS.dcb", "##T#cc"], legend, slip=0.4)
     problem = lexjax.make_problem(mdp, "G !(d & X d)", "G F b & F G c", discount=0.9)
     # Made with no regard for the safety rule, the controller sometimes breaks it.
     own = lexjax.make_problem(mdp, "G (d | !d)", "G F b & F G c", discount=0.9)

@@ -162,3 +162,15 @@ def test_true_and_false_restrict_nothing(safety, ltl):
     for values in (best.values, lexjax.evaluate(problem, best.controller)):
         assert (values.safety, values.ltl, values.reward) == (safety == "true", ltl == "true", pytest.approx(100))
         assert values.wait == 0 if ltl == "true" else np.isnan(values.wait)
+
+
+def test_the_controller_of_a_lake_with_ever_smaller_risks_has_the_probability_that_is_promised():
+    # Far from the holes, actions differ by less than rounding, and the reward tempts the controller to repeat them.
+    cells = np.random.default_rng(1).choice(list("H."), size=(50, 50), p=[0.1, 0.9])
+    cells[:3, :3] = cells[-3:, -3:] = "."
+    cells[0, 0], cells[-1, -1] = "S", "G"
+    legend = {"S": {"start": True}, ".": {"reward": 1}, "H": {"trap": True}, "G": {"trap": True, "labels": ["goal"]}}
+    problem = lexjax.make_problem(lexjax.from_grid(list(map("".join, cells)), legend, 2 / 3), ltl="F goal")
+    best = lexjax.solve(problem, mix=1e-9)
+    assert best.values.accurate and 0.999 < best.values.ltl < 1
+    assert lexjax.evaluate(problem, best.controller).ltl == pytest.approx(best.values.ltl, abs=ACCURACY)
