@@ -195,14 +195,15 @@ def end_components(choices: Choices) -> tuple[Ints, Mask]:
 
     A node that is in none has a number to itself.
     """
-    rows = entry_rows(choices.moves)
+    rows, widths, targets = entry_rows(choices.moves), np.diff(choices.moves.indptr), choices.moves.indices
     moving = np.zeros(len(choices.owner), bool)
-    moving[rows[choices.moves.indices != choices.sources]] = True
+    moving[rows[targets != choices.sources]] = True
     # Leaving pure self-loops aside lets `avoid` peel a long chain in one round instead of one node a round.
     inside, nothing = moving.copy(), np.zeros(choices.num_nodes, bool)
     while True:
-        component = components(choices.only(inside).edges())
-        leaving = rows[component[choices.moves.indices] != component[choices.sources]]
+        moves = keep_entries(choices.moves, np.repeat(inside, widths))
+        component = components(Choices(moves, choices.owner).edges())
+        leaving = rows[component.take(targets) != np.repeat(component[choices.owner], widths)]
         if not inside[leaving].any():
             return component, inside | ~moving
         inside[leaving] = False

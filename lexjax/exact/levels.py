@@ -17,7 +17,6 @@ from lexjax.exact.graph import (
     entry_rows,
     keep_entries,
     numbering,
-    reached,
     reaching,
     rename_columns,
     row_sums,
@@ -80,25 +79,15 @@ def task_level(product: Product, allowed: Mask) -> tuple[Level, Mask]:
     return Level(level.values[component], kept, level.accurate), hopeless[component]
 
 
-def reward_level(
-    product: EnvironmentProduct, allowed: Mask, discount: float, sources: Mask
-) -> tuple[Floats, Ints, bool]:
-    """The best discounted reward [N] by `allowed` choices, a choice [N] that earns it, and whether it is accurate.
-
-    Where those choices cannot lead from `sources` [N], the reward is nan and the choice is the one that pays most now.
-    """
-    nodes = reached(product.choices.only(allowed).edges(), sources)
-    rows, number = np.flatnonzero(allowed & nodes[product.choices.owner]), numbering(nodes)
-    jump, reward = product.jump[rows], product.reward[rows]
-    moves = rename_columns(product.choices.moves[rows], number, int(nodes.sum()))
+def reward_level(product: EnvironmentProduct, discount: float) -> tuple[Floats, Ints, bool]:
+    """The best discounted reward [N], a choice [N] that earns it, and whether it is accurate."""
+    jump, moves = product.jump, product.choices.moves.copy()
     moves.data *= np.repeat(np.where(jump, 1, discount), np.diff(moves.indptr))
     moves.eliminate_zeros()
-    choices, gains = Choices(moves, number[product.choices.owner[rows]]), np.column_stack((reward, -reward))
-    objective = make_objective(choices, np.where(jump, 0, 1 - discount), np.maximum(gains, 0))
+    gains = np.maximum(np.column_stack((product.reward, -product.reward)), 0)
+    objective = make_objective(Choices(moves, product.choices.owner), np.where(jump, 0, 1 - discount), gains)
     best = optimise(objective, max_steps=1 / (1 - discount) + 1)
-    values, greedy = np.full(len(nodes), np.nan), product.choices.pick(np.where(allowed, product.reward, -np.inf))
-    values[nodes], greedy[nodes] = best.totals[:, 0] - best.totals[:, 1], rows[best.chosen]
-    return values, greedy, best.accurate
+    return best.totals[:, 0] - best.totals[:, 1], best.chosen, best.accurate
 
 
 def pursue(product: Product, kept: Mask, hopeless: Mask, greedy: Ints, fastest: bool) -> Ints:

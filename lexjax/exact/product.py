@@ -12,7 +12,18 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from lexjax.envs.mdp import MDP
 from lexjax.errors import InputError
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, distinct, keep_entries, offsets, row_entries
+from lexjax.exact.graph import (
+    Choices,
+    Floats,
+    Ints,
+    Mask,
+    distinct,
+    keep_entries,
+    numbering,
+    offsets,
+    rename_columns,
+    row_entries,
+)
 from lexjax.problem import Problem
 
 MAX_PAIRS = 200_000_000  # of a state and a memory, reachable or not: five bytes each
@@ -38,6 +49,18 @@ class EnvironmentProduct(Product):
 
     choice: Ints  # [R] as a controller numbers it: an action, or A + e for ε-move e
     reward: Floats  # [R] expected on this step
+
+    def part(self, rows: Mask) -> "EnvironmentProduct":
+        """The product of some choices [R] and their nodes, which must hold the start and all that they lead to."""
+        nodes = np.zeros(len(self.state), bool)
+        nodes[self.choices.owner[rows]] = True
+        number = numbering(nodes)
+        moves = rename_columns(self.choices.moves[rows], number, int(nodes.sum()))
+        return EnvironmentProduct(
+            Choices(moves, number[self.choices.owner[rows]]),
+            *(field[nodes] for field in (self.state, self.memory, self.start)),
+            *(field[rows] for field in (self.origin, self.jump, self.accepting, self.choice, self.reward)),
+        )
 
 
 def environment_product(mdp: MDP, letters: Ints, step: Ints, accepting: Mask, jumps: Ints) -> EnvironmentProduct:

@@ -11,7 +11,7 @@ import numpy as np
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.errors import InputError
 from lexjax.exact.closed_loop import close_loops
-from lexjax.exact.graph import Floats, Ints, Mask
+from lexjax.exact.graph import Floats, Ints, Mask, reached
 from lexjax.exact.levels import Level, pursue, reward_level, safety_level, task_level
 from lexjax.exact.measures import expected_wait
 from lexjax.exact.product import EnvironmentProduct, check_single, environment_product
@@ -41,8 +41,9 @@ class _Levels:
     safety: Level
     task: Level
     hopeless: Mask  # [N]
-    reward: Floats  # [N]
-    greedy: Ints  # [N] rows of the product
+    used: EnvironmentProduct  # the kept choices, at the nodes that they lead to, or at all in a small product
+    reward: Floats  # on the nodes of `used`
+    greedy: Ints  # [N] rows of the product; outside `used`, the kept choice that pays most at once
     accurate: bool
 
 
@@ -59,7 +60,7 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: float | None 
     _check_table(problem)
     levels = _solve_levels(problem)
     controller = _controller(problem, levels, float(mix), math.inf if patience is None else float(patience))
-    product = levels.product
+    product = levels.used
     place = (None, product.state, product.memory)
     loop = close_loops(
         product,
@@ -86,8 +87,12 @@ def _solve_levels(problem: Problem) -> _Levels:
         product, np.asarray(automata.pairs)[product.memory, 0], np.asarray(automata.unsafe)[product.memory]
     )
     task, hopeless = task_level(product, safety.kept)
-    sources = (product.start > 0) | (len(product.start) <= _THOROUGH)
-    reward, greedy, reward_accurate = reward_level(product, task.kept, problem.exact_discount, sources)
+    nodes = reached(product.choices.only(task.kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
+    rows = task.kept & nodes[product.choices.owner]
+    used = product.part(rows)
+    reward, chosen, reward_accurate = reward_level(used, problem.exact_discount)
+    greedy = product.choices.pick(np.where(task.kept, product.reward, -np.inf))
+    greedy[nodes] = np.flatnonzero(rows)[chosen]
     checks = {"safety": safety.accurate, "ltl": task.accurate, "reward": reward_accurate}
     if doubtful := [name for name, accurate in checks.items() if not accurate]:
         warnings.warn(
@@ -97,14 +102,14 @@ def _solve_levels(problem: Problem) -> _Levels:
             AccuracyWarning,
             stacklevel=3,
         )
-    return _Levels(product, safety, task, hopeless, reward, greedy, not doubtful)
+    return _Levels(product, safety, task, hopeless, used, reward, greedy, not doubtful)
 
 
 def _start_values(levels: _Levels) -> Values:
-    start = levels.product.start
+    starts, weights = levels.product.start > 0, levels.used.start[levels.used.start > 0]
     safety, ltl, reward = (
-        float(np.average(values[start > 0], weights=start[start > 0]))
-        for values in (levels.safety.values, levels.task.values, levels.reward)
+        float(np.average(values, weights=weights))
+        for values in (levels.safety.values[starts], levels.task.values[starts], levels.reward[levels.used.start > 0])
     )
     return Values(safety, ltl, reward, math.nan, levels.accurate)
 
