@@ -60,6 +60,10 @@ def _compile(
         hoa = Hoa(formula) if isinstance(formula, str) else formula
         try:
             return _compile_hoa(hoa, names, shown, safety)
+        except TooLarge as error:
+            raise InputError(
+                f"{hoa.name}: The automaton passes the limit of {error.limit}. Give a smaller or a deterministic one."
+            ) from None
         except InputError as error:
             raise InputError(f"{hoa.name}: {error}") from None
 

@@ -1,6 +1,6 @@
 """An automaton while it is being built, and the graph searches that it needs."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -67,9 +67,9 @@ def explore(
     return graph, keys
 
 
-def redirect(graph: Graph, to: Callable[[int], int | None]) -> Graph:
-    """Send whatever leads to a state to `to(state)` instead, or nowhere if that is None. Keep what can be reached."""
-    targets = [to(state) for state in range(len(graph.rows))]
+def redirect(graph: Graph, to: Mapping[int, int | None]) -> Graph:
+    """Send whatever leads to a key of `to` to its value instead, or nowhere for None. Keep what can be reached."""
+    targets = [to.get(state, state) for state in range(len(graph.rows))]
     if targets[0] is None:
         return Graph([{}], [[]])
     return explore(
@@ -92,7 +92,7 @@ def trim(graph: Graph) -> Graph:
     component = components(successors)
     seeds = [q for q, row in enumerate(graph.rows) if any(mark and component[t] == component[q] for t, mark in row)]
     live = reaching([targets + jumps for targets, jumps in zip(successors, graph.jumps, strict=True)], seeds)
-    return redirect(graph, lambda state: state if state in live else None)
+    return redirect(graph, {state: None for state in range(len(graph.rows)) if state not in live})
 
 
 def reaching(successors: Sequence[Iterable[int]], goals: Iterable[int]) -> set[int]:

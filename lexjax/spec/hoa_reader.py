@@ -120,7 +120,7 @@ class _Reader:
         found: dict[tuple[int, int], Mask] = {}
         for index, edge in enumerate(edges):
             own_label, states, own_marks = edge.children
-            letters = self._label(own_label or label) if own_label or label else self._implicit(index)
+            letters = self._label(written) if (written := own_label or label) else self._implicit(index)
             key = self.target(states), self._colours_of(marks, own_marks)
             found[key] = found.get(key, 0) | letters
         self.budget.keep_letters(len(found))

@@ -31,6 +31,7 @@ class TooLarge(InputError):
             f"The automaton passes the limit of {limit}. Use fewer conjuncts or shorter bounds, "
             "or compile against an environment, where only the label sets that it shows count."
         )
+        self.limit = limit
 
 
 class Budget:

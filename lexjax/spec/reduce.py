@@ -4,6 +4,7 @@ Equal languages would not be enough. So each step here either keeps the language
 or leaves an automaton that can follow any run of the old one as it happens.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import permutations
@@ -26,12 +27,11 @@ def reduce(graph: Graph, num_letters: int) -> Graph:
     while True:
         before = graph
         for step, budget in steps:
-            smaller = graph
+            latest: deque[Graph] = deque(maxlen=1)
             with suppress(TooLarge):
-                for smaller in step(graph, budget):  # noqa: B007
-                    pass
-            if smaller is not graph:
-                graph = _merge_bisimilar(_tidy_marks(smaller))
+                latest.extend(step(graph, budget))
+            if latest:
+                graph = _merge_bisimilar(_tidy_marks(latest[0]))
         if graph is before:
             return _tidy_marks(graph)
 
@@ -52,25 +52,23 @@ def _merge_bisimilar(graph: Graph) -> Graph:
     classes = bisimilar(graph)
     if len(classes) == len(graph.rows):
         return graph
-    return redirect(graph, {state: members[0] for members in classes for state in members}.get)
+    return redirect(graph, {state: members[0] for members in classes for state in members})
 
 
 def _drop_jumps(graph: Graph, budget: Budget) -> Iterator[Graph]:
     """Drop each ε-move that another, now or later, can stand in for."""
-    graph = Graph(graph.rows, list(graph.jumps))
-    simulation, component = Simulation(graph, budget), components(graph.successors())
+    trial = Graph(graph.rows, list(graph.jumps))
+    simulation, component = Simulation(trial, budget), components(graph.successors())
     # Early components go first. Within one, so do the states found late, which have more obligations open.
     for state in sorted(simulation.first_part, key=lambda state: (component[state], state), reverse=True):
         for target in reversed(graph.jumps[state]):
-            all_jumps, needless = graph.jumps[state], False
-            graph.jumps[state] = [other for other in all_jumps if other != target]
-            try:
-                needless = simulation.holds(target, state)
-            finally:
-                if not needless:
-                    graph.jumps[state] = all_jumps
-            if needless:
-                yield graph
+            before = trial.jumps[state]
+            trial.jumps[state] = [other for other in before if other != target]
+            if simulation.holds(target, state):
+                budget.spend(len(graph.rows) // 64)
+                yield Graph(graph.rows, list(trial.jumps))
+            else:
+                trial.jumps[state] = before
 
 
 def _equal_states(graph: Graph, budget: Budget) -> Iterator[list[int]]:
@@ -89,14 +87,14 @@ def _equal_states(graph: Graph, budget: Budget) -> Iterator[list[int]]:
 def _merge_equal(graph: Graph, budget: Budget) -> Iterator[Graph]:
     """Replace states by equal ones that lie further on, which a run can do only finitely often."""
     first_part, component = graph.first_part(), components(graph.successors())
-    jumps, replacement = list(graph.jumps), {}
+    jumps, replacement = list(graph.jumps), dict[int, int]()
     for members in _equal_states(graph, budget):
         last = min(members, key=lambda state: (state in first_part, component[state]))
         if last in first_part:  # No edge accepts here, so all of them can be one state that has all their ε-moves.
             jumps[last] = [target for state in members for target in graph.jumps[state]]
         replacement |= {q: last for q in members if q != last and (q in first_part or component[q] != component[last])}
     if replacement:
-        yield redirect(Graph(graph.rows, jumps), lambda state: replacement.get(state, state))
+        yield redirect(Graph(graph.rows, jumps), replacement)
 
 
 def _fold_cycles(graph: Graph, budget: Budget) -> Iterator[Graph]:
@@ -109,7 +107,7 @@ def _fold_cycles(graph: Graph, budget: Budget) -> Iterator[Graph]:
             attempt = {state: new if target == old else target for state, target in replacement.items()} | {old: new}
             if _keeps_language(graph, attempt, budget):
                 replacement = attempt
-                yield redirect(graph, lambda state: replacement.get(state, state))  # noqa: B023
+                yield redirect(graph, replacement)
 
 
 def _keeps_language(graph: Graph, replacement: dict[int, int], budget: Budget) -> bool:
@@ -121,6 +119,6 @@ def _keeps_language(graph: Graph, replacement: dict[int, int], budget: Budget) -
         for (target, mark), mask in original.items():
             edge = size + replacement.get(target, target), mark
             row[edge] = row.get(edge, 0) | mask
-    simulation = Simulation(Graph(graph.rows + copy, [[]] * 2 * size), budget)
+    simulation = Simulation(Graph(graph.rows + copy, [[] for _ in range(2 * size)]), budget)
     kept = sorted(set(replacement.values()))
     return all(simulation.holds(q, size + q) for q in kept) and all(simulation.holds(size + q, q) for q in kept)

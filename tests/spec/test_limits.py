@@ -37,6 +37,10 @@ PAST = {
     "20,000 states": "G (a -> X[30] b)",
     "6,000,000 construction steps": each("F p{i}", "&", 16),
     "1,024 alternatives": hoa("40 " + each("(Fin({even}) | Inf({odd}))", "&", 20)),
+    "20,000 states. Give a smaller or a deterministic": hoa(
+        "1 Inf(0)",
+        "State: 0 [t] 0 [0] 1 " + " ".join(f"State: {q} [t] {q + 1}" for q in range(1, 30)) + " State: 30 [0] 0 {0}",
+    ),
     "1,024 sets": hoa("2000 " + each("Inf({i})", "&", 2000)),
 }
 

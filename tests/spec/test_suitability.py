@@ -31,6 +31,6 @@ def test_formulas_and_hoa_files_reach_storms_probability():
     pytest.importorskip("stormpy")
     from experiments.compiler_suitability import compare
 
-    wanted, found = map(np.array, zip(*map(compare, range(50)), strict=True))
+    wanted, found = map(np.array, zip(*map(compare, range(60)), strict=True))
     assert np.abs(found - wanted[:, None]).max() < 1e-6
     assert np.sum(np.abs(wanted - 0.5) < 0.49) >= 15
