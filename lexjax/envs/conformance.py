@@ -71,7 +71,7 @@ def check_structure(simulator: Simulator) -> NDArray[np.bool_]:
     if not isinstance(result, tuple) or len(result) != 2:
         raise InputError("`step` must return two things, (state, reward). An ended episode stays where it is.")
     before, after = _describe(state), _describe(result[0])
-    if jax.tree.structure(state) != jax.tree.structure(result[0]) or before != after:
+    if len({jax.tree.structure(state), jax.tree.structure(result[0])}) > 1 or before != after:
         raise InputError(f"`reset` gives the state {before}, but `step` gives {after}. Use the same shapes and types.")
     _check_scalar(result[1], "The reward from `step`", "biuf", "number")
     _check_scalar(_trace(simulator, "index", state), "The result of `index`", "iu", "integer")
@@ -184,4 +184,5 @@ def _check_twins(
 
 def _keys(random: np.random.Generator, *shape: int) -> jax.Array:
     """Keys drawn on the host: compiling `jax.random.split` would take as long as the rest of the check."""
-    return jax.random.wrap_key_data(random.integers(2**32, size=(*shape, 2), dtype=np.uint32), impl="threefry2x32")
+    words = random.integers(2**32, size=(*shape, 2), dtype=np.uint32)
+    return jax.random.wrap_key_data(jnp.asarray(words), impl="threefry2x32")

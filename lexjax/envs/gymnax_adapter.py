@@ -15,7 +15,7 @@ from lexjax.errors import InputError
 
 class _State(NamedTuple):
     inner: Any  # gymnax's state
-    index: jax.Array
+    seen: jax.Array  # the observation, or the result of `index`
     ended: jax.Array
 
 
@@ -73,20 +73,20 @@ def from_gymnax(
         return moved, jnp.where(state.ended, 0.0, reward).reshape(())
 
     def reset(key: jax.Array, params: Any) -> _State:
-        state = wrap(*env.reset_env(key, params), False)
+        observation, inner = env.reset_env(key, params)
+        state = wrap(observation, inner, False)
         # gymnax starts some fields as Python numbers, whose types a loop would see change at the first step.
         settled, _ = jax.eval_shape(step, key, state, jnp.int32(0), params)
         return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, like.dtype), state, settled)
 
     def holding(state: _State, params: Any) -> dict[str, ArrayLike]:
         return {
-            name: rule(state.inner) if callable(rule) else jnp.asarray(rule)[state.index]
-            for name, rule in rules.items()
+            name: rule(state.inner) if callable(rule) else jnp.asarray(rule)[state.seen] for name, rule in rules.items()
         }
 
     def number(state: _State, params: Any) -> jax.Array:
         # An index that is too high must not pass for an ended episode's: -1 is one that the checks refuse.
-        return jnp.where((state.index >= 0) & (state.index < size), state.index + size * state.ended, -1)
+        return jnp.where((state.seen >= 0) & (state.seen < size), state.seen + size * state.ended, -1)
 
     return Simulator(
         reset=reset,

@@ -57,7 +57,7 @@ def _convert(model: Any, reward: str | None) -> MDP:
     firsts = np.array([*map(matrix.get_row_group_start, range(size)), matrix.nr_rows])
     owners = np.repeat(np.arange(size), np.diff(firsts))  # the state of each of Storm's rows
     widths = np.array([len(matrix.get_row(row)) for row in range(matrix.nr_rows)], np.int64)
-    build.check_size(size, np.diff(firsts).max(), widths.max(initial=1), len(model.labeling.get_labels()))
+    build.check_size(size, np.diff(firsts).max(), int(widths.max(initial=1)), len(model.labeling.get_labels()))
     rows = np.repeat(np.arange(matrix.nr_rows), widths)
     entries = np.fromiter(
         ((entry.column, entry.value) for row in range(matrix.nr_rows) for entry in matrix.get_row(row)), "i4,f8"

@@ -42,7 +42,7 @@ def explore_by_jumps(box: "TableBox | SimulatorBox", steps: int, seed: int) -> T
             break
         # Raise the least tried to a common level: at most double, so that a new state's successors get their turn.
         budget = min(_ROUND, spare)
-        level = least + max(1, min(least, budget // np.count_nonzero(tries < 2 * least + 1)))
+        level = least + max(1, min(least, budget // int(np.count_nonzero(tries < 2 * least + 1))))
         shortfalls = np.maximum(level - tries, 0)
         states, actions = np.divmod(np.repeat(pairs, shortfalls)[:budget], tally.num_actions)
         turns = (np.arange(shortfalls.sum()) + np.repeat(level - np.cumsum(shortfalls), shortfalls))[:budget]
