@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from lexjax.spec.formula import Formula
 
+# Storm folds `true` or `false` with the operators around it into an expression, which it then takes for a label.
+_CONSTANTS = {"true": '("init" | (! "init"))', "false": '("init" & (! "init"))'}
 _RESERVED = re.compile(
     r"[ACEFGIPRSUWX]|[PR](min|max)(min|max)?|(end)?(init|invariant|module|observables|player|rewards|system)|bool|ceil"
     r"|clock|const|ctmc|ctmdp|deadlock|double|dtmc|false|filter|floor|formula|func|global|int|label|ma|max|mdp|min"
@@ -46,7 +48,7 @@ def _write(formula: Formula, labels: Mapping[str, str]) -> str:
     if operator == "label":
         return f'"{labels[formula.name]}"'
     if not parts:
-        return operator
+        return _CONSTANTS[operator]
     if formula.bounds is not None:
         return _unroll(operator, parts[0], *formula.bounds)
     if len(parts) == 1:

@@ -77,6 +77,7 @@ def test_storm_confirms_the_best_controller(storm, name, patience, expected):
         ("G[1:3] (a | b)", "F[2:4] (a & b) & F[3:] G a"),
         ("X[2] a", "a & !b"),
         ("true", "false"),
+        ("false R (a | b)", "F (a -> !false) U (b & (true xor false))"),
     ],
 )
 def test_storm_agrees_with_evaluate_on_every_operator(storm, safety, ltl, start):
