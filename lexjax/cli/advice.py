@@ -70,11 +70,11 @@ def _what_to_try(runs: "pd.DataFrame") -> str:
     tips = [f"--steps {4 * int(row['steps'])}"]
     if "reward" in levels and np.isfinite(row["patience"]):
         tips.append("a larger --patience, since heading for the task costs reward")
-    if "reward" in levels and row["mix"] > 0:
+    if "reward" in levels and row["mix"] > defaults["mix"]:
         tips.append(f"--set mix={row['mix'] / 5:.2g}, since random choices cost reward")
     if levels & {"safety", "ltl"} and (end := row.get("step_size.end", 0)) > 0:
         tips.append(f"--set step_size.end={end / 4:.2g}, to average out more noise")
     if changed := [name for name, value in defaults.items() if row.get(name, value) != value]:
         tips.append(f"the default {changed[0] if len(changed) == 1 else 'settings'}")
-    ending = " Or use a seed that is solved." if runs["solved"].any() and runs["problem"].nunique() == 1 else ""
-    return f"Try {'; or '.join(tips)}.{ending}"
+    tips.append("a seed that is solved" if runs["solved"].any() else "more --seeds")
+    return f"Try {'; or '.join(tips)}."

@@ -1,8 +1,11 @@
 """Running the study that the flags of `train` or `sweep` ask for."""
 
 import os
+import signal
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -60,10 +63,11 @@ def run_study(arguments: dict[str, Any], cluster: tuple[Any, ...], controllers: 
         note(f"This is host {jax.process_index()} of {jax.process_count()}. If one dies, the others stop. {resume}")
     began = time.perf_counter()
     try:
-        study = sweep(**arguments)
-    except KeyboardInterrupt:
+        with _exiting_on_sigterm() if out else nullcontext():
+            study = sweep(**arguments)
+    except (KeyboardInterrupt, SystemExit) as stop:
         note(f"Interrupted. {resume}")
-        sys.exit(130)
+        sys.exit(getattr(stop, "code", 128 + signal.SIGINT))
     except HostLost as lost:
         note(f"Error: {lost} {resume}")
         if lost.dead:
@@ -71,3 +75,13 @@ def run_study(arguments: dict[str, Any], cluster: tuple[Any, ...], controllers: 
         sys.exit(1)
     if not joined or jax.process_index() == 0:
         report(study, as_json, controllers, seconds=time.perf_counter() - began)
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """At an ordinary exit the coordinator waits for the other hosts, so they too have the time to save."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

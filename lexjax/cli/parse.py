@@ -55,6 +55,8 @@ def parse_curve(text: str) -> int | list[int]:
 def read_settings(path: Path) -> list[dict[str, Any]]:
     """A CSV file with the names of settings in its first row, and a setting a row. An empty cell changes nothing."""
     lines = read_text(path).split("\n")
+    if lines[0].lower().startswith("sep="):  # Excel's hint. The first row tells the same.
+        lines[0] = ""
     header = next((line for line in lines if line.strip()), "")
     # Spreadsheets that write decimals with a comma part cells with a semicolon.
     delimiter = next((mark for mark in ";\t," if mark in header), ";")
@@ -65,7 +67,7 @@ def read_settings(path: Path) -> list[dict[str, Any]]:
     rows = [(line, [cell.strip() for cell in row]) for line, row in rows if "".join(row).strip()]
     if len(rows) < 2:
         raise InputError(f"{path} lists no settings. Give their names in the first row, and a setting a row below.")
-    names = rows[0][1]
+    names = [name.lower() for name in rows[0][1]]
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"{path} has two columns for {twice[0]!r}. Keep one.")
     settings = []
@@ -73,7 +75,8 @@ def read_settings(path: Path) -> list[dict[str, Any]]:
         cells = [([*names, ""][min(place, len(names))], cell) for place, cell in enumerate(row) if cell]
         if any(not name for name, _ in cells):
             raise InputError(f"{path}, line {line}, has a value in a column with no name. Name it in the first row.")
-        settings.append({name: parse_value(cell.replace(",", "."), f"{path}, line {line},") for name, cell in cells})
+        cells = cells if delimiter == "," else [(name, cell.replace(",", ".")) for name, cell in cells]
+        settings.append({name: parse_value(cell, f"{path}, line {line},") for name, cell in cells})
     return settings
 
 

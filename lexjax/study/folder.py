@@ -137,13 +137,17 @@ def _check_free(path: Path, meta: Meta) -> None:
     with reporting_damage(path / MANIFEST):
         stored = read_archive(path / MANIFEST, "study")[0]
         if stored["identity"] != meta["identity"]:
-            differing = dict.fromkeys(
-                words for key, words in _DIFFERENCES.items() if _text(stored[key]) != _text(meta[key])
-            )
             raise InputError(
-                f"{path} holds a different study, with other {' and '.join(differing)}. It was left as it is. "
+                f"{path} holds a different study, with other {_differences(stored, meta)}. It was left as it is. "
                 "Choose another folder, or repeat the command that made it."
             )
+
+
+def _differences(stored: Meta, wanted: Meta) -> str:
+    parts = dict.fromkeys(words for key, words in _DIFFERENCES.items() if _text(stored[key]) != _text(wanted[key]))
+    names = [name for name, value in wanted["base"].items() if stored["base"].get(name) != value]
+    listed = f" ({', '.join(names[:3])}{', ...' if len(names) > 3 else ''})" if names else ""
+    return " and ".join(words + listed if words == "settings" else words for words in parts)
 
 
 def make_folder(path: Path) -> None:

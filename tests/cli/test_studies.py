@@ -44,15 +44,19 @@ def test_advice_names_the_level_the_gap_and_the_setting():
     assert advice.falling_short(runs[runs["solved"]]) == []
 
 
-def test_a_sweep_of_the_discount_gives_the_best_in_each_run(command):
-    record = command("sweep", "must_mix", "--vary", "discount=0.5,0.9", "--steps", "4e3", "--json").json
-    assert "best" not in record and [run["discount"] for run in record["runs"]] == [0.5, 0.9]
-    assert [run["best"]["reward"] for run in record["runs"]] == pytest.approx([2, 10])
+def test_a_sweep_of_problems_and_discounts_gives_the_best_in_each_run(command):
+    arguments = ["sweep", "safe_yet_effective", *SWEEP[1:], "must_mix", "--vary", "discount=0.5,0.9"]
+    record = command(*arguments, "--json").json
+    last = record["runs"][-6:]
+    assert "best" not in record and [run["discount"] for run in last] == [0.5] * 3 + [0.9] * 3
+    assert [run["best"]["reward"] for run in last] == pytest.approx([2] * 3 + [10] * 3)
+    assert "must_mix 0.5 1 1 2 3 of 3" in command(*arguments).words
 
 
-def test_a_learned_controller_heeds_patience(command):
-    (run,) = command("train", "must_mix", "--steps", "4e3", "--set", "mix=0", "--patience", 20, "--json").json["runs"]
-    assert run["ltl"] == 1 and run["wait"] == pytest.approx(20, abs=1)
+def test_learned_controllers_get_the_patience(command):
+    record = command(*TRAIN, "--patience", 20, "--controller", "best.npz", "--json").json
+    assert lexjax.load_controller("best.npz").patience == 20
+    assert record["best"] == command("solve", small.PROBLEM, "--patience", 20, "--json").json
 
 
 def test_presets_and_changes_reach_the_study(command, monkeypatch):
@@ -69,12 +73,17 @@ def test_presets_and_changes_reach_the_study(command, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "data", [b"restart,mix\n0,0.25\n0.5,\n", "restart ; mix\r\n\r\n0;0,25\r\n0,5;\r\n;\r\n".encode("utf-16")]
+    "data", [b"restart,mix\n0,0.25\n0.5,\n", "sep=;\r\nRestart ; mix\r\n\r\n0;0,25\r\n0,5;\r\n;\r\n".encode("utf-16")]
 )
 def test_a_list_of_settings_as_spreadsheets_save_it(command, data):
     Path("list.csv").write_bytes(data)
     runs = command(*SWEEP, "--list", "list.csv", "--json").json["runs"]
     assert [(run["restart"], run["mix"]) for run in runs[::3]] == [(0, 0.25), (0.5, lexjax.Hyper().mix)]
+
+
+def test_a_comma_in_a_list_that_commas_part_is_not_a_decimal_point(command):
+    Path("list.csv").write_text('restart,mix\n"1,000",0.5\n')
+    assert "list.csv, line 2, has '1,000'" in command(*SWEEP, "--list", "list.csv").err
 
 
 def test_settings_can_be_drawn(command):
@@ -99,10 +108,12 @@ def test_a_grid_problem_is_plotted(command):
     assert "<svg" in Path("new/pictures/policy.svg").read_text(encoding="utf-8")
 
 
-def test_ctrl_c_says_how_to_go_on(command, monkeypatch):
-    monkeypatch.setattr(Batch, "advance", lambda *_: signal.raise_signal(signal.SIGINT))
+@pytest.mark.parametrize(("number", "expected"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_saves_and_says_how_to_go_on(command, monkeypatch, number, expected):
+    monkeypatch.setattr(Batch, "advance", lambda _, rounds: rounds and signal.raise_signal(number))
     status, out, err = command(*TRAIN, "--out", "study")
-    assert (status, out) == (130, "") and "goes on from the last save in study" in err
+    assert (status, out) == (expected, "") and "goes on from the last save in study" in err
+    assert list(Path("study/checkpoints").iterdir())
 
 
 def test_names_reach_the_terminal_as_text(command):

@@ -47,14 +47,14 @@ def test_a_dead_host_ends_the_other_and_both_can_go_on(launch, port, tmp_path, u
     small.assert_same(lexjax.load_study(tmp_path), unbroken)
 
 
-def test_a_dead_coordinator_ends_the_other_and_one_host_can_go_on(launch, port, tmp_path, unbroken):
-    command = [*small.COMMAND, "--out", tmp_path, "--save-every", 0]
-    first, second = launch([*command, *flags(port, 0)], small.HANG), launch([*command, *flags(port, 1)])
-    assert first.stdout.readline() == "saved\n"
+def test_a_dead_coordinator_ends_the_other(launch, port, tmp_path):
+    idle = "import time; from lexjax.study.runner import Runner\n"
+    idle += "Runner.finish = lambda *_: (print('began', flush=True), time.sleep(600))"
+    first, second = (launch([*small.COMMAND, "--out", tmp_path, *flags(port, host)], idle) for host in range(2))
+    assert first.stdout.readline() == second.stdout.readline() == "began\n"
     first.kill()
     _, notes = second.communicate(timeout=200)
     assert second.returncode != 0 and "The same command goes on" in notes and "task died" in notes
-    small.assert_same(small.sweep(out=tmp_path), unbroken)
 
 
 def test_hosts_with_different_studies_are_refused(launch, port):

@@ -155,7 +155,7 @@ def test_a_different_study_is_refused_and_the_folder_left_as_it_was(saved, tmp_p
         ({"seeds": 4}, "seeds"),
         ({"steps": 2**12}, "steps"),
         ({"vary": {"restart": [0.0, 0.6]}}, "varied settings"),
-        ({"hyper": lexjax.Hyper(mix=0.5)}, "settings"),
+        ({"hyper": lexjax.Hyper(mix=0.5)}, r"settings \(mix\)"),
         ({"patience": 10}, "patience"),
     ):
         with pytest.raises(lexjax.InputError, match=f"different study, with other {words}"):
