@@ -62,8 +62,10 @@ def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary
     return Objective(Choices(moves, choices.owner), leave / total, gains / total[:, None], complementary)
 
 
-def iterate(objective: Objective, start: Ints | None = None, ceiling: Floats | float = np.inf) -> Policy:
-    """Improve a policy until it is stable, or a value passes `ceiling` [N].
+def iterate(
+    objective: Objective, start: Ints | None = None, ceiling: Floats | float = np.inf, switch: float = SWITCH
+) -> Policy:
+    """Improve a policy until no choice beats it by a share `switch`, or a value passes `ceiling` [N].
 
     If some policies never leave, give a `start` that does.
     """
@@ -74,7 +76,7 @@ def iterate(objective: Objective, start: Ints | None = None, ceiling: Floats | f
     else:
         policy = assess(objective, start)
     for round_number in range(_MAX_ROUNDS):
-        better = policy.advantage > SWITCH * policy.stake
+        better = policy.advantage > switch * policy.stake
         values = policy.totals[:, 0] - policy.totals[:, 1]
         if not better.any() or (values > ceiling).any():
             break

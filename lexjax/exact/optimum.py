@@ -31,11 +31,13 @@ class Optimum:
 
 def optimise(objective: Objective, max_steps: float = np.inf) -> Optimum:
     """Solve an objective that every policy leaves, within `max_steps` on average if such a bound is known."""
-    policy = iterate(objective)
+    affordable = ACCURACY / 4 / max_steps  # A loss of this share at every step is still within the accuracy.
+    policy = iterate(objective, switch=max(affordable, SWITCH))
     tied = policy.close
+    if affordable >= SWITCH and np.all(policy.advantage <= affordable * policy.stake):
+        return Optimum(policy.chosen, policy.totals, tied, True)
     if policy.stable and (
-        max_steps * SWITCH < ACCURACY
-        or is_harmless(objective, policy.chosen, policy.totals, policy.advantage, tied, NOISE * policy.stake)
+        is_harmless(objective, policy.chosen, policy.totals, policy.advantage, tied, NOISE * policy.stake)
         or (objective.complementary and is_level(objective, policy, tied))
     ):
         return Optimum(policy.chosen, policy.totals, tied, True)
