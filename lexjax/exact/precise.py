@@ -3,7 +3,6 @@
 Axes: N nodes, R choices. Arrays of dtype object hold decimals.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -22,7 +21,7 @@ Decimals = NDArray[Any]
 _FIRST_DIGITS = 36
 _FLOAT_DIGITS = 250  # Smaller differences than this cannot be added up in float64.
 _SPARE_DIGITS = 20  # A difference this far below 1 / steps cannot add up to anything. As many again absorb rounding.
-_to_decimals: Callable[[Floats], Decimals] = np.frompyfunc(Decimal, 1, 1)
+_to_decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +92,8 @@ def _improve(process: _Process, chosen: Ints, values: Decimals) -> _Policy:
 def _assess(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
     """Correct a guess at a policy's totals in float64, or where the chain is too slow for that, eliminate."""
     objective = process.objective
-    moves, leave, values = objective.choices.moves[chosen], objective.leave[chosen], guess
+    moves, leave = objective.choices.moves[chosen], objective.leave[chosen]
+    values: Any = guess
     positive = np.column_stack([reaching(moves, gain > 0) for gain in objective.gains[chosen].T])
     while True:
         process.budget.spend(2 * moves.nnz + 3000)
@@ -111,7 +111,7 @@ def _assess(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
                 row[0] = row[1] + row[2]
             scores = _scores(process, np.array(decimals.eliminate(rows, process.budget))[:, 1:])
             break
-        if np.all(abs(residual) * int(100 * steps) <= process.negligible * abs(values)):
+        if np.all(abs(residual) * int(100 * steps) <= abs(values) * process.negligible):
             break
         values = values + _to_decimals(found[:, :2]) * size
     own = scores[chosen][objective.choices.owner]

@@ -58,8 +58,8 @@ class EnvironmentProduct(Product):
         moves = rename_columns(self.choices.moves[rows], number, int(nodes.sum()))
         return EnvironmentProduct(
             Choices(moves, number[self.choices.owner[rows]]),
-            *(field[nodes] for field in (self.state, self.memory, self.start)),
-            *(field[rows] for field in (self.origin, self.jump, self.accepting, self.choice, self.reward)),
+            **{name: getattr(self, name)[nodes] for name in ("state", "memory", "start")},
+            **{name: getattr(self, name)[rows] for name in ("origin", "jump", "accepting", "choice", "reward")},
         )
 
 
