@@ -20,13 +20,14 @@ def pick(array: ArrayLike, *index: ArrayLike) -> jax.Array:
 
 
 def rows(array: jax.Array, first: jax.Array, count: int) -> jax.Array:
-    """`array[first : first + count]`."""
+    """`array[first : first + count]`. XLA clamps the index all the same, and an unsigned one only from above."""
     axes = lax.GatherDimensionNumbers(tuple(range(array.ndim)), collapsed_slice_dims=(), start_index_map=(0,))
-    return lax.gather(array, first[None], axes, (count, *array.shape[1:]), mode="promise_in_bounds")
+    return lax.gather(array, first.astype(jnp.uint32)[None], axes, (count, *array.shape[1:]), mode="promise_in_bounds")
 
 
 def put(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Array:
     """`array` with `value` at one index, or with a value at each of several different ones."""
+    index = index.astype(jnp.uint32)
     if index.ndim == 0:
         return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
     values = value.reshape(index.size, *array.shape[1:])

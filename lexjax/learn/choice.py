@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from lexjax.learn.bits import below, happens
 from lexjax.learn.hyper import Hyper
 from lexjax.learn.per_choice import PerChoice
+from lexjax.learn.staging import rounded
 from lexjax.learn.table import Q
 
 
@@ -50,4 +51,4 @@ def choose(word: jax.Array, state: Appraisal, now: Hyper) -> jax.Array:
 
 def grown(chance: jax.Array, share: jax.Array) -> jax.Array:
     """A probability with its odds raised by about `share`. An impossible event stays impossible."""
-    return chance + share * (chance * jnp.abs(1 - chance))
+    return chance + rounded(share * (chance * jnp.abs(1 - chance)))

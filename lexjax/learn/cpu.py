@@ -11,19 +11,18 @@ from jax import lax
 
 from lexjax.envs.sampler import TableSampler
 from lexjax.learn.hyper import Hyper
+from lexjax.learn.staging import NEWER_XLA
 from lexjax.problem import Problem
 
-# Since JAX 0.12, XLA compiles a small loop as one kernel. Before that, each operation costs a kernel launch.
-_JOINS_KERNELS = jax.__version_info__ >= (0, 12)
-_FEWEST_AT_ONCE = int(os.environ.get("TURN", 4 if _JOINS_KERNELS else 32))
-_MOST_AT_ONCE = int(os.environ.get("BLOCK", 64 if _JOINS_KERNELS else 128))  # More would not fit a core's cache.
+_FEWEST_AT_ONCE = int(os.environ.get("TURN", 4 if NEWER_XLA else 32))
+_MOST_AT_ONCE = int(os.environ.get("BLOCK", 32 if NEWER_XLA else 128))  # More would not fit a core's cache.
 
 
 def fit_to_cpu(in_blocks: Callable[..., Any], count: int, problem: Problem, hyper: Hyper) -> Callable[..., Any]:
     """Fix the first argument of `in_blocks`, the size of a block, for a batch of `count` runs."""
     if count >= _FEWEST_AT_ONCE:
         return partial(in_blocks, _MOST_AT_ONCE)
-    if _JOINS_KERNELS:
+    if NEWER_XLA:
         return partial(in_blocks, 1)
     # Older kernels cannot hold a scatter, which counterfactual updates need, nor all that a simulator may do.
     if isinstance(problem.env, TableSampler) and not hyper.counterfactual:

@@ -61,7 +61,7 @@ def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
     memories, choices = table_shape(problem)[1:3]
     first = context.run * math.prod(table_shape(problem)[:3])
     index = first + jnp.arange(memories, dtype=jnp.int32) * choices if context.now.counterfactual else first
-    return Write(index, table[index])
+    return Write(index, Q(*jnp.unstack(table[index], axis=-1)))
 
 
 def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, position: jax.Array) -> tuple[Walker, Write]:
@@ -81,7 +81,7 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
         index = staged(_entry_index(problem, context, state, taken))
         old = Q(*staged(pick(table, index)))
         new = _either(moves & (old.risk < jnp.inf), update(old, outcome, value, now), old)
-        return (after, choice, instead), Write(index, jnp.stack(staged(new)))
+        return (after, choice, instead), Write(index, new)
 
     if now.counterfactual:  # The environment's step does not depend on the memory, so it is sampled once.
         results, write = jax.vmap(learn)(jnp.arange(table_shape(problem)[1], dtype=jnp.int32))
@@ -113,8 +113,9 @@ def _plan(word: jax.Array, state: Appraisal, now: Hyper) -> tuple[jax.Array, jax
 
 
 def _row(problem: Problem, context: Context, table: jax.Array, state: ProductState) -> Q:
-    first = staged(_entry_index(problem, context, state, 0))
-    return split_row(staged(rows(table, first, table_shape(problem)[2])))
+    shape = table_shape(problem)[2:]
+    first = staged(_entry_index(problem, context, state, 0).astype(jnp.uint32) * shape[1])
+    return split_row(staged(rows(table.ravel(), first, math.prod(shape))).reshape(shape))
 
 
 def _entry_index(problem: Problem, context: Context, state: ProductState, choice: Any) -> jax.Array:

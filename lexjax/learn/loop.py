@@ -54,7 +54,7 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
 
         def one_step(carry: Any, position: jax.Array) -> Any:
             table, walker, write = carry
-            table = _apply(table, write)  # The last step's update comes first: a read before a write copies the table.
+            table = _enter(table, write)  # The last step's update comes first: a read before a write copies the table.
             return (table, *each(step, table, position)(context, walker)), None
 
         def one_episode(carry: tuple[Store, Write, jax.Array], position: jax.Array) -> Any:
@@ -67,13 +67,17 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
 
         positions = jnp.arange(episodes_per_round(runs.hyper), dtype=jnp.int32) * (length + 2)
         (store, write, met), _ = lax.scan(one_episode, (store, each(idle, store.table)(context), runs.met), positions)
-        return replace(runs, done=runs.done + 1, met=met), store._replace(table=_apply(store.table, write))
+        return replace(runs, done=runs.done + 1, met=met), store._replace(table=_enter(store.table, write))
 
     return lax.fori_loop(0, rounds, one_round, (runs, store))
 
 
 def _context(problem: Problem, place: jax.Array, run: Run) -> Context:
     return Context(place, open_stream(run.seed, run.done), run.now)
+
+
+def _enter(table: jax.Array, write: Write) -> jax.Array:
+    return put(table, write.index, jnp.stack(write.value, axis=-1))
 
 
 def _apply(arrays: Any, write: Write) -> Any:

@@ -11,11 +11,12 @@ import jax
 import jax.numpy as jnp
 
 from lexjax.errors import InputError
-from lexjax.learn.hyper import DECAYING, Decay, Hyper
+from lexjax.learn.hyper import DECAYING, Hyper
+from lexjax.learn.staging import rounded, staged
 
 MAX_STEPS = 2**40
 _ROUND = 1024
-_REFERENCE = 25_000  # steps for each product state met: the budget that a scaled `end` is meant for
+REFERENCE_STEPS = 25_000  # steps for each product state met: the budget that a scaled `end` is meant for
 
 
 def episodes_per_round(hyper: Hyper) -> int:
@@ -40,13 +41,12 @@ def num_rounds(steps: int, hyper: Hyper) -> int:
 def settings_at(hyper: Hyper, done: jax.Array, rounds: jax.Array, states: jax.Array) -> Hyper:
     """`hyper` with each `Decay` replaced by its value after `done` of so many rounds, which met so many states."""
     done, rounds, states = jnp.float32(done), jnp.float32(jnp.maximum(rounds, 1)), jnp.float32(jnp.maximum(states, 1))
-    share, episode = done / rounds, done * episodes_per_round(hyper)
-    scarcity = jnp.log(states * (_REFERENCE / steps_per_round(hyper)) / rounds)
+    share, episode = done / rounds, rounded(done * episodes_per_round(hyper))
+    scarcity = jnp.log(states * (REFERENCE_STEPS / steps_per_round(hyper)) / rounds)
 
-    def value(decay: Decay) -> jax.Array:
-        start, half_life = decay.start, decay.half_life
-        end = jnp.minimum(decay.end * jnp.exp(decay.scaling * scarcity), jnp.maximum(start, decay.end))
-        smooth = jnp.where((start > 0) & (end > 0), start * (end / start) ** share, start + share * (end - start))
-        return jnp.where(half_life > 0, jnp.maximum(start * half_life / (half_life + episode), end), smooth)
-
-    return replace(hyper, **{name: value(getattr(hyper, name)) for name in DECAYING})
+    decays = jax.tree.map(lambda *numbers: jnp.stack(numbers), *(getattr(hyper, name) for name in DECAYING))
+    start, half_life = decays.start, decays.half_life
+    end = jnp.minimum(decays.end * jnp.exp(decays.scaling * scarcity), jnp.maximum(start, decays.end))
+    smooth = jnp.where((start > 0) & (end > 0), start * jnp.exp(share * jnp.log(end / start)), start + rounded(share * (end - start)))
+    values = jnp.where(half_life > 0, jnp.maximum(start * half_life / (half_life + episode), end), smooth)
+    return replace(hyper, **dict(zip(DECAYING, staged(values), strict=True)))

@@ -1,30 +1,55 @@
-"""Cutting a batched step into stages on a CPU.
+"""Cutting a step into stages on a CPU.
 
 Left alone, XLA fuses table reads with the arithmetic on them, and repeats shared work in each kernel that needs it. A
 kernel that reads from a table takes one run at a time; one that only does arithmetic takes many in each instruction.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
+from jax.experimental.layout import Layout, with_layout_constraint
+
+# Since JAX 0.12, XLA fuses nothing across a barrier, and compiles a small loop as one kernel.
+NEWER_XLA = jax.__version_info__ >= (0, 12)
 
 
 @custom_vmap
 def staged(values: Any) -> Any:
-    """The same values. Under `vmap` they are stored before they are used, with the runs side by side in memory."""
-    return values
+    """The same values, worked out once and stored. Under `vmap`, the runs are stored side by side."""
+    return _on_cpu(lambda values: jax.tree.map(_stored, values), values)
 
 
 @staged.def_vmap
-def _store(size: int, mapped: Any, values: Any) -> tuple[Any, Any]:
-    def stored(array: jax.Array) -> jax.Array:
-        turned = jnp.moveaxis(array, 0, -1)  # Only a flat array has a layout that XLA cannot turn back.
-        return jnp.moveaxis(lax.optimization_barrier(turned.ravel()).reshape(turned.shape), -1, 0)
+def _staged_batch(size: int, mapped: Any, values: Any) -> tuple[Any, Any]:
+    def runs_last(array: jax.Array, batched: bool) -> jax.Array:
+        if array.ndim == 1 or not (batched and NEWER_XLA):
+            return _stored(array)
+        turned = with_layout_constraint(jnp.moveaxis(array, 0, -1), Layout(tuple(range(array.ndim))))
+        return jnp.moveaxis(_stored(turned), -1, 0)
 
-    def on_cpu(values: Any) -> Any:
-        return jax.tree.map(lambda leaf, batched: stored(leaf) if batched else leaf, values, mapped[0])
+    return _on_cpu(lambda values: jax.tree.map(runs_last, values, mapped[0]), values), mapped[0]
 
-    return lax.platform_dependent(values, cpu=on_cpu, default=lambda values: values), mapped[0]
+
+def rounded(product: jax.Array) -> jax.Array:
+    """The same product, which a compiler can no longer merge with the addition that follows it.
+
+    It would do so in some kernels and not in others, and a run's last bits would depend on the batch around it.
+    """
+    return jnp.where(product == product, product, 0)
+
+
+def _stored(array: jax.Array) -> jax.Array:
+    if NEWER_XLA:
+        return lax.optimization_barrier(array)
+    # Older versions do not repeat a division. In a batch, the small signed integers are not worth one.
+    if array.ndim <= (0 if array.dtype == jnp.int32 else 1) and array.dtype in (jnp.int32, jnp.uint32, jnp.float32):
+        return lax.div(array, lax.optimization_barrier(jnp.ones_like(array)))
+    return array
+
+
+def _on_cpu(function: Callable[[Any], Any], values: Any) -> Any:
+    return lax.platform_dependent(values, cpu=function, default=lambda values: values)
