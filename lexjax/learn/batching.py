@@ -66,8 +66,8 @@ def _over_runs(loop: Loop, varies: list[bool]) -> Advance:
 
 def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, rounds: jax.Array) -> Run:
     count, stores = len(runs.done), runs.store
-    if math.prod(stores.table.shape[:-1]) >= 2**31:
-        raise InputError(f"The tables of {count:,} runs pass 2^31 entries. Train fewer at once, or use lexjax.sweep.")
+    if math.prod(stores.table.shape[:-1]) >= 2**30:
+        raise InputError(f"The tables of {count:,} runs pass 2^30 entries. Train fewer at once, or use lexjax.sweep.")
     if count == 0:
         return runs
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stores)

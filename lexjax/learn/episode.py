@@ -33,6 +33,7 @@ class Walker(NamedTuple):
     """Where a run stands in an episode."""
 
     state: ProductState
+    row: jax.Array  # uint32 [] where the state's entries begin in the table
     choice: jax.Array  # what it does next; -1 at the beginning
     instead: jax.Array  # if that step is to be undone, the choice that follows it from the same state; else -1
     noted: ProductState  # one state of the episode, to be restarted from later
@@ -53,7 +54,8 @@ def begin(problem: Problem, context: Context, met: jax.Array, visited: ProductSt
     slot = staged(_first_slot(problem, context) + below(word, met))
     old = staged(jax.tree.map(lambda leaf: pick(leaf, slot), visited))
     state = _either(happens(coin, now.restart) & (met > 0), old, sample_start(bits, problem))
-    return Walker(state, jnp.int32(-1), jnp.int32(-1), state, position + 2 + below(when, now.episode_length))
+    moment = position + 2 + below(when, now.episode_length)
+    return Walker(state, _row_index(problem, context, state), jnp.int32(-1), jnp.int32(-1), state, moment)
 
 
 def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
@@ -66,7 +68,7 @@ def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
 
 def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, position: jax.Array) -> tuple[Walker, Write]:
     """Take the choice, make the next one, and work out the update. With no choice yet, only make one."""
-    now, words = context.now, draw(context.stream, position)
+    now, words, (_, memories, choices, width) = context.now, draw(context.stream, position), table_shape(problem)
     moves, taken = walker.choice >= 0, staged(jnp.maximum(walker.choice, 0))
     word, sample = staged(words[:2])
 
@@ -74,23 +76,24 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
         state = walker.state._replace(memory=memory)
         after, outcome = sample_step((sample, words[2]), problem, state, taken)
         after, outcome = staged((_either(moves, after, state), outcome))
-        row = _row(problem, context, table, after)
+        onward = staged(_row_index(problem, context, after))
+        row = split_row(staged(rows(table.ravel(), onward * width, choices * width)).reshape(choices, width))
         appraisal = appraise(row, now)
         choice, instead = _plan(word, appraisal, now)
         value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
-        index = staged(_entry_index(problem, context, state, taken))
+        index = jnp.int32(walker.row) + (memory - walker.state.memory) * choices + taken
         old = Q(*staged(pick(table, index)))
         new = _either(moves & (old.risk < jnp.inf), update(old, outcome, value, now), old)
-        return (after, choice, instead), Write(index, new)
+        return (after, onward, choice, instead), Write(index, new)
 
     if now.counterfactual:  # The environment's step does not depend on the memory, so it is sampled once.
-        results, write = jax.vmap(learn)(jnp.arange(table_shape(problem)[1], dtype=jnp.int32))
-        after, choice, instead = jax.tree.map(lambda leaf: leaf[walker.state.memory], results)
+        results, write = jax.vmap(learn)(jnp.arange(memories, dtype=jnp.int32))
+        ahead = jax.tree.map(lambda leaf: leaf[walker.state.memory], results)
     else:
-        (after, choice, instead), write = learn(walker.state.memory)
-    noted = _either(position == walker.moment, after, walker.noted)
-    onward = _either(walker.instead < 0, (after, choice, instead), (walker.state, walker.instead, -1))
-    return Walker(*onward, noted, walker.moment), write
+        ahead, write = learn(walker.state.memory)
+    noted = _either(position == walker.moment, ahead[0], walker.noted)
+    back = walker.state, walker.row, walker.instead, -1
+    return Walker(*_either(walker.instead < 0, ahead, back), noted, walker.moment), write
 
 
 def finish(
@@ -112,14 +115,8 @@ def _plan(word: jax.Array, state: Appraisal, now: Hyper) -> tuple[jax.Array, jax
     return choice, jnp.where(state.good.has(choice) | (now.restart == 0), -1, instead)
 
 
-def _row(problem: Problem, context: Context, table: jax.Array, state: ProductState) -> Q:
-    shape = table_shape(problem)[2:]
-    first = staged(_entry_index(problem, context, state, 0).astype(jnp.uint32) * shape[1])
-    return split_row(staged(rows(table.ravel(), first, math.prod(shape))).reshape(shape))
-
-
-def _entry_index(problem: Problem, context: Context, state: ProductState, choice: Any) -> jax.Array:
-    return _product_index(problem, context, state) * table_shape(problem)[2] + choice
+def _row_index(problem: Problem, context: Context, state: ProductState) -> jax.Array:
+    return jnp.uint32(_product_index(problem, context, state) * table_shape(problem)[2])
 
 
 def _product_index(problem: Problem, context: Context, state: ProductState) -> jax.Array:

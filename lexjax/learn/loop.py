@@ -85,4 +85,3 @@ def _apply(arrays: Any, write: Write) -> Any:
 
 
 _advance = jax.jit(batched(_rounds))
-num_episodes = num_rounds
