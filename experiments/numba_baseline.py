@@ -35,8 +35,8 @@ def random_word(state):
 
 
 @numba.njit(inline="always", **jit)
-def grown(chance, share):
-    return chance + share * (chance * abs(f32(1) - chance))
+def grown(chance, share, top):
+    return chance + share * chance * (f32(top) - chance)
 
 
 def make_trainer(problem, hyper):
@@ -68,10 +68,10 @@ def make_trainer(problem, hyper):
         available = good = greedy = u64(0)
         for c in range(C):
             risk = min(risk, q[x, c, RISK])
-        safe = grown(risk, safety_margin)
+        safe = grown(risk, safety_margin, 1.1)
         for c in range(C):
             loss = min(loss, q[x, c, LOSS] if q[x, c, RISK] <= safe else f32(9))
-        viable = grown(loss, loss_margin)
+        viable = grown(loss, loss_margin, 1.1)
         for c in range(C):
             keep = (q[x, c, RISK] <= safe) & (q[x, c, LOSS] <= viable)
             ltl = max(ltl, q[x, c, LTL] if keep else f32(-1))
@@ -118,7 +118,7 @@ def make_trainer(problem, hyper):
                     x2 = s2 * u64(M) + m2
                     risk, loss, ltl, reward, available2, good2, greedy2 = appraise(q, x2, safety_margin, loss_margin)
                     if acts:
-                        risk, loss = grown(risk, safety_interest), grown(loss, loss_interest)
+                        risk, loss = grown(risk, safety_interest, 1), grown(loss, loss_interest, 1)
                         loss += (stuck_loss if ltl < stuck_below else f32(0)) * (f32(1) - loss)
                         paid, waited = bonus + (f32(1) - bonus) * ltl, (f32(1) - bonus * bonus) * ltl
                         ltl = paid if accepting[m2 * u64(L) + letters[s2]] else waited

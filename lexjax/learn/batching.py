@@ -87,6 +87,7 @@ def _in_blocks(
     count, (leaves, structure) = len(runs.done), jax.tree.flatten(problem)
     blocks = -(-count // most)
     size = -(-count // blocks)
+    size += -size % 4 if blocks > 1 and most > 1 else 0  # Whole vectors.
     # The last run fills up the last block. Its twins write the same values to the same places.
     places = np.minimum(np.arange(blocks * size, dtype=np.int32), count - 1).reshape(blocks, *[size] * (size > 1))
 

@@ -26,10 +26,10 @@ def appraise(row: Q, now: Hyper) -> Appraisal:
     available = row.risk.map(lambda risk: risk < jnp.inf)
 
     risk = row.risk.min()
-    safe = row.risk <= grown(risk, now.safety_margin) + now.safety_tolerance
+    safe = row.risk <= _bound(risk, now.safety_margin) + now.safety_tolerance
 
     loss = row.loss.min(safe)
-    viable = safe & (row.loss <= grown(loss, now.loss_margin))
+    viable = safe & (row.loss <= _bound(loss, now.loss_margin))
 
     ltl = row.ltl.max(viable)
     good = viable & (row.ltl >= ltl - now.ltl_tolerance)
@@ -49,6 +49,6 @@ def choose(word: jax.Array, state: Appraisal, now: Hyper) -> jax.Array:
     return among.nth(below(word, among.count()))
 
 
-def grown(chance: jax.Array, share: jax.Array) -> jax.Array:
-    """A probability with its odds raised by about `share`. An impossible event stays impossible."""
-    return chance + rounded(share * (chance * jnp.abs(1 - chance)))
+def _bound(best: jax.Array, margin: jax.Array) -> jax.Array:
+    """The worst chance that ties with the best one. At 0 only 0 does; near 1 there is room for rounding."""
+    return best + rounded(margin * (best * (1.1 - best)))

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from lexjax.learn.choice import grown
 from lexjax.learn.hyper import Hyper
 from lexjax.learn.staging import rounded
 from lexjax.learn.table import Q
@@ -14,9 +13,9 @@ from lexjax.product import Outcome
 def update(entry: Q, outcome: Outcome, after: Q, now: Hyper) -> Q:
     """Move an entry towards its targets. `after` holds the values of the state that the step led to."""
     stuck = after.ltl < now.stuck_below
-    loss = grown(after.loss, now.loss_interest)
+    loss = _with_interest(after.loss, now.loss_interest)
     target = Q(
-        risk=jnp.where(outcome.unsafe, 1, (1 - now.safety_bonus) * grown(after.risk, now.safety_interest)),
+        risk=jnp.where(outcome.unsafe, 1, (1 - now.safety_bonus) * _with_interest(after.risk, now.safety_interest)),
         loss=jnp.where(stuck, _towards(loss, 1, now.stuck_loss), loss),
         ltl=jnp.where(outcome.accepting, _towards(after.ltl, 1, now.ltl_bonus), _towards(after.ltl, 0, now.ltl_bonus**2)),
         reward=outcome.reward + rounded(outcome.discount * after.reward),
@@ -27,6 +26,11 @@ def update(entry: Q, outcome: Outcome, after: Q, now: Hyper) -> Q:
     if now.end_at_sink:
         sizes = Q(*(jnp.where(outcome.from_sink, 0, size) for size in sizes))
     return Q(*map(_towards, entry, target, sizes))
+
+
+def _with_interest(chance: jax.Array, rate: jax.Array) -> jax.Array:
+    """A chance that is not 0 grows while it is put off, so that waiting cannot hide it."""
+    return _towards(chance, 1, rate * chance)
 
 
 def _towards(value: jax.Array, goal: ArrayLike, share: jax.Array) -> jax.Array:
