@@ -42,7 +42,7 @@ def grown(chance, share, top):
 def make_trainer(problem, hyper):
     """A compiled `(runs, steps) -> tables [runs, S, M, C, 4]`, for a problem with one start and at most 12 choices."""
     env, automata = problem.env, problem.automata
-    fresh = np.minimum(lexjax.train(jax.random.key(0), problem, hyper, 0).store.table, 9).astype(np.float32)
+    fresh = np.minimum(lexjax.train(jax.random.key(0), problem, hyper, 0).table, 9).astype(np.float32)
     S, M, C, _ = fresh.shape
     _, A, K = env.successors.shape
     L, E = automata.next.shape[1], C - A

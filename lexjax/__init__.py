@@ -17,6 +17,7 @@ _PUBLIC = {
     "Simulator": "envs.simulator",
     "Values": "exact.values",
     "check_simulator": "envs.conformance",
+    "choose_action": "learn.one_step",
     "compile_ltl": "spec.compile",
     "compile_safety": "spec.compile",
     "estimate": "envs.estimation.estimate",
@@ -35,12 +36,14 @@ _PUBLIC = {
     "make_problem": "problem",
     "plot_policy": "plot.grid",
     "plot_study": "plot.study",
+    "product_start": "product",
     "product_step": "product",
     "rollout": "rollouts",
     "save_controller": "export.files",
     "solve": "exact.solve",
     "sweep": "study.sweep",
     "train": "learn.loop",
+    "triple_update": "learn.one_step",
     "use_all_cores": "study.devices",
 }
 __all__ = list(_PUBLIC)
@@ -66,6 +69,8 @@ if TYPE_CHECKING:
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.hyper import Decay as Decay
     from lexjax.learn.hyper import Hyper as Hyper
+    from lexjax.learn.one_step import choose_action as choose_action
+    from lexjax.learn.one_step import triple_update as triple_update
     from lexjax.learn.run import Run as Run
     from lexjax.learn.loop import train as train
     from lexjax.plot.grid import plot_policy as plot_policy
@@ -73,6 +78,7 @@ if TYPE_CHECKING:
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.problem_file import load_problem as load_problem
+    from lexjax.product import product_start as product_start
     from lexjax.product import product_step as product_step
     from lexjax.rollouts import rollout as rollout
     from lexjax.spec.compile import compile_ltl as compile_ltl

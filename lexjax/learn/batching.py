@@ -65,7 +65,7 @@ def _over_runs(loop: Loop, varies: list[bool]) -> Advance:
 
 
 def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, rounds: jax.Array) -> Run:
-    count, stores = len(runs.done), runs.store
+    count, stores = len(runs.done), Store(runs.table, runs.visited, runs.listed)
     if math.prod(stores.table.shape[:-1]) >= 2**30:
         raise InputError(f"The tables of {count:,} runs pass 2^30 entries. Train fewer at once, or use lexjax.sweep.")
     if count == 0:
@@ -73,11 +73,11 @@ def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, roun
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stores)
     flat = flat._replace(table=stores.table.reshape(-1, stores.table.shape[-1]))
     runs, flat = lax.platform_dependent(
-        *(problem, replace(runs, store=None), flat, rounds),  # type: ignore[arg-type]
+        *(problem, replace(runs, **dict.fromkeys(Store._fields)), flat, rounds),
         cpu=fit_to_cpu(partial(_in_blocks, loop, varies), count, problem, runs.hyper),
         default=partial(_in_blocks, loop, varies, count),
     )
-    return replace(runs, store=jax.tree.map(lambda leaf, like: leaf.reshape(like.shape), flat, stores))
+    return replace(runs, **jax.tree.map(lambda leaf, like: leaf.reshape(like.shape), flat, stores)._asdict())
 
 
 def _in_blocks(

@@ -7,10 +7,12 @@ from numbers import Real
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lexjax.controller import DEFAULT_MIX
 from lexjax.errors import InputError, suggest
+from lexjax.learn.staging import rounded, staged
 
 
 @jax.tree_util.register_dataclass
@@ -66,6 +68,23 @@ class Hyper:
     counterfactual: bool = _static(False)
     sarsa: bool = _static(False)
     end_at_sink: bool = _static(False)
+
+    def at(self, progress: Any, *, episode: Any = 0.0, plenty: Any = 1.0) -> "Hyper":
+        """The settings at a point of training, each as one number.
+
+        Args:
+            progress: the share of the budget that is spent, from 0 to 1.
+            episode: the number of episodes so far, for a `half_life`.
+            plenty: the `n` of a `scaling`.
+        """
+        hyper = jax.tree.map(jnp.float32, spelled_out(self))
+        decays = jax.tree.map(lambda *numbers: jnp.stack(numbers), *(getattr(hyper, name) for name in DECAYING))
+        start, half_life = decays.start, decays.half_life
+        end = jnp.minimum(decays.end * jnp.exp(-decays.scaling * jnp.log(plenty)), jnp.maximum(start, decays.end))
+        geometric, straight = start * jnp.exp(progress * jnp.log(end / start)), start + rounded(progress * (end - start))
+        hyperbolic = jnp.maximum(start * half_life / (half_life + episode), end)
+        values = jnp.where(half_life > 0, hyperbolic, jnp.where((start > 0) & (end > 0), geometric, straight))
+        return replace(hyper, **dict(zip(DECAYING, staged(values), strict=True)))
 
 
 def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: bool) -> Hyper:

@@ -6,14 +6,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
+from lexjax.errors import InputError
 from lexjax.indexing import put
 from lexjax.learn.batching import Each, batched
 from lexjax.learn.bits import open_stream
 from lexjax.learn.episode import Context, Write, begin, finish, idle, step
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.run import Run, Store, start
+from lexjax.learn.run import Run, Store, current_settings, start
 from lexjax.learn.schedule import episodes_per_round, num_rounds
 from lexjax.learn.table import table_shape
 from lexjax.problem import Problem
@@ -29,6 +31,10 @@ def train(key: jax.Array, problem: Problem, hyper: Hyper | None = None, steps: i
         steps: the budget, which is static, and is rounded up to whole rounds of about 1,024 steps. By default it
             grows with the size of the tables.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"`problem` is a {type(problem).__name__}. Make one with load_problem or make_problem.")
+    if not isinstance(key, jax.Array | np.ndarray):
+        raise InputError(f"`key` is {key!r}. Make one with jax.random.key(seed).")
     hyper = Hyper() if hyper is None else hyper
     steps = default_steps(problem) if steps is None else steps
     return advance(problem, start(key, problem, hyper, steps), num_rounds(steps, hyper))
@@ -63,7 +69,7 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
             positions = position + 1 + jnp.arange(length + 1, dtype=jnp.int32)
             (table, walker, write), _ = lax.scan(one_step, (store.table, walker, write), positions)
             met, flag, entry = each(finish, store.listed)(context, walker, met)
-            return (Store(table, _apply(store.listed, flag), _apply(store.visited, entry)), write, met), None
+            return (Store(table, _apply(store.visited, entry), _apply(store.listed, flag)), write, met), None
 
         positions = jnp.arange(episodes_per_round(runs.hyper), dtype=jnp.int32) * (length + 2)
         (store, write, met), _ = lax.scan(one_episode, (store, each(idle, store.table)(context), runs.met), positions)
@@ -73,7 +79,7 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
 
 
 def _context(problem: Problem, place: jax.Array, run: Run) -> Context:
-    return Context(place, open_stream(run.seed, run.done), run.now)
+    return Context(place, open_stream(run.seed, run.done), current_settings(run))
 
 
 def _enter(table: jax.Array, write: Write) -> jax.Array:

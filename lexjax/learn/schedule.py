@@ -4,15 +4,14 @@ A round is the fewest whole episodes that make 1,024 steps. Settings change only
 the rounds of up to 2^40 steps.
 """
 
-from dataclasses import replace
 from numbers import Real
 
 import jax
 import jax.numpy as jnp
 
 from lexjax.errors import InputError
-from lexjax.learn.hyper import DECAYING, Hyper
-from lexjax.learn.staging import rounded, staged
+from lexjax.learn.hyper import Hyper
+from lexjax.learn.staging import rounded
 
 MAX_STEPS = 2**40
 _ROUND = 1024
@@ -39,14 +38,8 @@ def num_rounds(steps: int, hyper: Hyper) -> int:
 
 
 def settings_at(hyper: Hyper, done: jax.Array, rounds: jax.Array, states: jax.Array) -> Hyper:
-    """`hyper` with each `Decay` replaced by its value after `done` of so many rounds, which met so many states."""
-    done, rounds, states = jnp.float32(done), jnp.float32(jnp.maximum(rounds, 1)), jnp.float32(jnp.maximum(states, 1))
-    share, episode = done / rounds, rounded(done * episodes_per_round(hyper))
-    scarcity = jnp.log(states * (REFERENCE_STEPS / steps_per_round(hyper)) / rounds)
-
-    decays = jax.tree.map(lambda *numbers: jnp.stack(numbers), *(getattr(hyper, name) for name in DECAYING))
-    start, half_life = decays.start, decays.half_life
-    end = jnp.minimum(decays.end * jnp.exp(decays.scaling * scarcity), jnp.maximum(start, decays.end))
-    smooth = jnp.where((start > 0) & (end > 0), start * jnp.exp(share * jnp.log(end / start)), start + rounded(share * (end - start)))
-    values = jnp.where(half_life > 0, jnp.maximum(start * half_life / (half_life + episode), end), smooth)
-    return replace(hyper, **dict(zip(DECAYING, staged(values), strict=True)))
+    """The settings after `done` of so many rounds, which met so many states. With no budget, they are the last ones."""
+    done, rounds, states = jnp.float32(done), jnp.float32(rounds), jnp.float32(jnp.maximum(states, 1))
+    plenty = rounds * steps_per_round(hyper) / (states * REFERENCE_STEPS)
+    share, plenty = jnp.where(rounds > 0, done / rounds, 1), jnp.where(rounds > 0, plenty, 1)
+    return hyper.at(share, episode=rounded(done * episodes_per_round(hyper)), plenty=plenty)

@@ -1,0 +1,78 @@
+"""The counter hash against what chance allows. Each bound is passed by a true generator but once in 10,000."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import lexjax
+from lexjax.learn.bits import below, draw, happens, open_stream
+
+RARE = 1e-4
+
+
+def run_words(seed, rounds, positions):
+    """[rounds, positions, 4] the words of the run with this seed."""
+    words = jax.random.bits(jax.random.key(seed), (4,), jnp.uint32)
+    return jax.vmap(lambda n: jnp.stack(draw(open_stream(words, n), jnp.arange(positions)), -1))(jnp.arange(rounds))
+
+
+@pytest.fixture(scope="module")
+def words():
+    return np.asarray(jax.jit(jax.vmap(lambda seed: run_words(seed, 64, 256)))(jnp.arange(32)))
+
+
+def assert_uniform(cells, count):
+    p = stats.chisquare(np.bincount(np.ravel(cells), minlength=count)).pvalue
+    assert RARE < p < 1 - RARE
+
+
+def test_the_check_rejects_a_plain_counter():
+    with pytest.raises(AssertionError):
+        assert_uniform(np.arange(2**20) % 4096, 4096)
+
+
+@pytest.mark.parametrize("shift", [0, 10, 20])
+def test_words_are_uniform(words, shift):
+    assert_uniform(words >> shift & 4095, 4096)
+
+
+@pytest.mark.parametrize("axis", range(4), ids=["runs", "rounds", "steps", "draws"])
+@pytest.mark.parametrize("shifts", [(0, 0), (26, 26), (10, 26), (26, 10)])
+def test_neighbours_are_independent(words, axis, shifts):
+    along = np.moveaxis(words, axis, 0)
+    assert_uniform((along[0::2] >> shifts[0] & 63) * 64 + (along[1::2] >> shifts[1] & 63), 4096)
+
+
+def test_words_repeat_as_often_as_chance_has_it(words):
+    repeats = words.size - len(np.unique(words))
+    assert RARE < stats.poisson.cdf(repeats, words.size**2 / 2**33) < 1 - RARE
+
+
+def test_the_coin_and_the_picks_of_one_word_are_independent(words):
+    heads, first, second = map(np.asarray, (happens(words, 0.5), below(words, 5), below(words >> 8, 3)))
+    assert_uniform(heads * 15 + first * 3 + second, 30)
+
+
+def test_certain_and_impossible_things_are_exact():
+    ends = jnp.array([0, 2**32 - 1], jnp.uint32)
+    assert happens(ends, 1.0).all() and not happens(ends, 0.0).any()
+    for count in (1, 3, 7, 1000, 2**23 - 1):
+        assert below(ends, count).tolist() == [0, count - 1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_outcome_of_one_in_a_million_comes_at_that_rate(order):
+    chances = dict([("usual", 1 - 1e-6), ("rare", 1e-6)][::order])
+    states = {name: {"actions": {"go": chances}} for name in chances}
+    env = lexjax.make_problem(lexjax.from_states(states, start="usual")).env
+    rare = list(states).index("rare")
+
+    @jax.jit
+    def count(seed):
+        sampled = jax.vmap(lambda word: env.step((word, word), jnp.int32(0), jnp.int32(0))[0])
+        return jnp.sum(sampled(run_words(seed, 4096, 1024)[..., 1].ravel()) == rare)
+
+    seen = sum(int(count(seed)) for seed in range(64))
+    assert RARE < stats.binom.cdf(seen, 2**28, 1e-6) < 1 - RARE
