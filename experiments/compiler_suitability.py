@@ -54,7 +54,7 @@ def compare(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=500)
+    parser.add_argument("--problems", type=int, default=400)
     wanted, found = map(np.array, zip(*map(compare, range(parser.parse_args().problems)), strict=True))
     between = np.sum(np.abs(wanted - 0.5) < 0.499)
     print("| The task is given as | Problems | With a probability strictly between 0 and 1 | Largest difference |")

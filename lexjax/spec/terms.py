@@ -147,6 +147,8 @@ class Terms(Diagrams):
         if is_always or is_eventually or kind in (Kind.RECUR, Kind.PERSIST):
             unit = TRUE if is_always or kind is Kind.PERSIST else FALSE
             pieces = self.primes(left if is_always else right, unit, _MOST_PIECES) or []
+            if len(pieces) > 1 and sum(map(len, pieces)) > 2 * len(set().union(*pieces)) + 2:
+                pieces = []  # Many copies of the same atoms would make every later term large.
             if len(pieces) > 1:
                 parts = [self.join(map(self.node, piece), TRUE - unit) for piece in pieces]
                 return self.join([self.build(kind, *((f, right) if is_always else (left, f))) for f in parts], unit)

@@ -34,6 +34,10 @@ def test_promises_that_outlive_their_first_step_and_guesses_that_share_a_subform
     assert wrong(formulas) == []
 
 
+def test_an_operator_over_many_overlapping_clauses():
+    assert wrong(["G F[0:2] ((G !b M a) xor (F[0:2] G !b W !d))"]) == []
+
+
 @pytest.mark.parametrize("work", [0, 60, 300, 2000])
 def test_shrinking_may_stop_at_any_point(monkeypatch, work):
     monkeypatch.setattr(reduce, "REDUCTION_WORK", work)
