@@ -38,7 +38,7 @@ def draw_curves(study: Study) -> Figure:
     ]
     keys.append(Line2D([], [], label="best possible", **_BEST))
     figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
-    figure.suptitle("Exact values during training: means across runs, with 95% intervals", size=11)
+    figure.suptitle("Exact values during training: means, with 95% intervals across seeds", size=11)
     return figure
 
 

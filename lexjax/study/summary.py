@@ -24,9 +24,11 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
     groups = table.groupby(keys)
     rows = pd.DataFrame({"runs": groups.size(), "solved": groups["solved"].mean()})
     rows["solved_low"], rows["solved_high"] = wilson(rows["solved"].to_numpy(), rows["runs"].to_numpy(), confidence)
+    # Only the seeds are a sample. How pooled problems differ from each other is no uncertainty.
+    seeds = table.groupby([*keys, "seed"])[list(LEVELS)].mean().groupby(keys)
     for level in LEVELS:
-        rows[level] = groups[level].mean()
-        ends = mean_interval(rows[level], groups[level].std(), rows["runs"], confidence)
+        rows[level] = seeds[level].mean()
+        ends = mean_interval(rows[level], seeds[level].std(), seeds[level].count(), confidence)
         rows[f"{level}_low"], rows[f"{level}_high"] = (end if level == "reward" else end.clip(0, 1) for end in ends)
     return rows
 
@@ -55,7 +57,7 @@ def wilson(share: NDArray[np.float64], count: NDArray[np.int64], confidence: flo
 
 
 def mean_interval(mean: pd.Series, deviation: pd.Series, count: pd.Series, confidence: float) -> tuple[pd.Series, ...]:
-    """Student's interval for a mean. One run has none."""
+    """Student's interval for a mean. One seed has none."""
     half = stdtrit(count - 1, (1 + confidence) / 2) * deviation / np.sqrt(count)
     return mean - half, mean + half
 

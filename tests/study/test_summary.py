@@ -6,10 +6,10 @@ from scipy import stats
 from lexjax.study.summary import summarise
 
 
-def ranked(rows, confidence=0.95):
+def ranked(rows, confidence=0.95, seeds=None):
     """Rows are (setting, safety, ltl, reward, best reward). A run counts as solved if its reward is over 5."""
     table = pd.DataFrame(rows, columns=["setting", "safety", "ltl", "reward", "best_reward"])
-    table = table.assign(best_safety=1.0, best_ltl=1.0, solved=table["reward"] > 5)
+    table = table.assign(seed=seeds or table.index, best_safety=1.0, best_ltl=1.0, solved=table["reward"] > 5)
     return summarise(table, ["setting"], [], confidence)
 
 
@@ -39,6 +39,13 @@ def test_intervals_agree_with_scipy(rewards, confidence):
     np.testing.assert_allclose([row["solved_low"], row["solved_high"]], share, atol=1e-12)
     mean = stats.ttest_1samp(rewards, 0).confidence_interval(confidence)
     np.testing.assert_allclose([row["reward_low"], row["reward_high"]], mean)
+
+
+def test_differences_between_pooled_problems_do_not_widen_an_interval():
+    rows = [(0, 1, 1, reward, 1000) for reward in (1, 2, 3, 101, 102, 103)]
+    row = ranked(rows, seeds=[0, 1, 2] * 2).iloc[0]
+    expected = stats.ttest_1samp([51, 52, 53], 0).confidence_interval()
+    np.testing.assert_allclose([row["reward_low"], row["reward_high"]], expected)
 
 
 def test_one_run_has_no_interval_for_its_mean():
