@@ -66,7 +66,7 @@ def make_trainer(problem, hyper):
     def appraise(q, x, safety_margin, loss_margin):
         risk, loss, ltl, reward = f32(9), f32(9), f32(-1), f32(-3e38)
         available = good = greedy = u64(0)
-        for c in range(C):
+        for c in range(A):
             risk = min(risk, q[x, c, RISK])
         safe = grown(risk, safety_margin, 1.1)
         for c in range(C):
@@ -123,7 +123,7 @@ def make_trainer(problem, hyper):
                         paid, waited = bonus + (f32(1) - bonus) * ltl, (f32(1) - bonus * bonus) * ltl
                         ltl = paid if accepting[m2 * u64(L) + letters[s2]] else waited
                         reward = rewards[outcome] + discount * reward
-                    q[x, c, RISK] += size * (risk - q[x, c, RISK])
+                        q[x, c, RISK] += size * (risk - q[x, c, RISK])
                     q[x, c, LOSS] += size * (loss - q[x, c, LOSS])
                     q[x, c, LTL] += ltl_size * (ltl - q[x, c, LTL])
                     q[x, c, REWARD] += reward_size * (reward - q[x, c, REWARD])

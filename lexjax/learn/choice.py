@@ -25,7 +25,7 @@ def appraise(row: Q, now: Hyper) -> Appraisal:
     """Narrow the choices down, level by level."""
     available = row.risk.map(lambda risk: risk < jnp.inf)
 
-    risk = row.risk.min()
+    risk = row.risk.min(row.risk >= 0)
     safe = row.risk <= _bound(risk, now.safety_margin) + now.safety_tolerance
 
     loss = row.loss.min(safe)

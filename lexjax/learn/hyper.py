@@ -46,14 +46,14 @@ class Hyper:
     that decays may be given one number instead, which then holds throughout.
     """
 
-    step_size: Any = Decay(0.5, 0.002, scaling=0.5)  # α, for risk and loss
+    step_size: Any = Decay(0.5, 0.002, scaling=1.0)  # α, for risk and loss
     ltl_step_size: Any = Decay(0.5, 0.05)
     reward_step_size: Any = Decay(0.5, 0.003)
     explore: Any = Decay(0.5, 0.5)  # ε
     training_mix: Any = Decay(0.3, 0.3)  # υ in training
     safety_tolerance: Any = Decay(0.0, 0.0)  # τψ
     ltl_tolerance: Any = Decay(1.0, 1.0)  # τφ
-    safety_margin: Any = Decay(0.3, 0.1, scaling=0.5)
+    safety_margin: Any = Decay(0.3, 0.2, scaling=0.5)
     loss_margin: Any = Decay(0.2, 0.12, scaling=0.5)
     safety_interest: Any = Decay(0.02, 0.005, scaling=1.0)
     loss_interest: Any = Decay(0.05, 0.01, scaling=1.0)
@@ -64,6 +64,7 @@ class Hyper:
     restart: Any = 0.9
     mix: Any = DEFAULT_MIX  # υ in the final controller
     episode_length: int = _static(16)
+    safe_jumps: bool = _static(True)
     undo: bool = _static(True)
     counterfactual: bool = _static(False)
     sarsa: bool = _static(False)
@@ -108,6 +109,7 @@ def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_s
         restart=0.0,
         mix=0.05,
         episode_length=1024,
+        safe_jumps=False,
         undo=False,
         sarsa=True,
         end_at_sink=end_at_sink,

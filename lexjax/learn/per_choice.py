@@ -50,9 +50,9 @@ class PerChoice:
     def __and__(self, other: "PerChoice") -> "PerChoice":
         return self.map(operator.and_, other)
 
-    def min(self, among: "PerChoice | None" = None) -> jax.Array:
+    def min(self, among: "PerChoice") -> jax.Array:
         """The least value. A select is faster than `jnp.minimum`, which looks out for NaN."""
-        values = self if among is None else among.map(lambda keep, part: jnp.where(keep, part, jnp.inf), self)
+        values = among.map(lambda keep, part: jnp.where(keep, part, jnp.inf), self)
         return staged(values._fold(lambda a, b: jnp.where(b < a, b, a), jnp.min))
 
     def max(self, among: "PerChoice") -> jax.Array:

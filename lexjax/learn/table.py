@@ -20,7 +20,7 @@ MAX_ENTRIES = 2**28  # 4 GiB a run
 class Q(NamedTuple):
     """The last axis of a table. None of these is the value of a controller: `evaluate` gives those."""
 
-    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf where the choice is not available
+    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf if the choice is not available, -1 if it has no bearing
     loss: Any  # the chance of failing the task, however long it takes
     ltl: Any  # Qφ: how soon and how often the task automaton accepts
     reward: Any  # QR: the discounted reward
@@ -50,7 +50,9 @@ def new_table(problem: Problem, hyper: Hyper) -> jax.Array:
         ],
         axis=-1,
     )
-    entry = Q(jnp.where(available, unsafe, jnp.inf), failed * (hyper.stuck_loss > 0), 1 - failed, _UNTRIED)
+    # An ε-move leaves the safety automaton alone, so it cannot be the riskier choice, nor the safer one.
+    risk = jnp.where((jnp.arange(shape[2]) >= actions)[None, None] & hyper.safe_jumps, -1, unsafe)
+    entry = Q(jnp.where(available, risk, jnp.inf), failed * (hyper.stuck_loss > 0), 1 - failed, _UNTRIED)
     return jnp.stack([jnp.broadcast_to(jnp.float32(part), shape) for part in entry], axis=-1)
 
 

@@ -22,7 +22,7 @@ def update(entry: Q, outcome: Outcome, after: Q, now: Hyper) -> Q:
     )
     # An ε-move takes no time, so it is worth just what it leads to.
     target = Q(*(jnp.where(outcome.jumped, plain, timed) for plain, timed in zip(after, target, strict=True)))
-    sizes = Q(now.step_size, now.step_size, now.ltl_step_size, now.reward_step_size)
+    sizes = Q(jnp.where(entry.risk < 0, 0, now.step_size), now.step_size, now.ltl_step_size, now.reward_step_size)
     if now.end_at_sink:
         sizes = Q(*(jnp.where(outcome.from_sink, 0, size) for size in sizes))
     return Q(*map(_towards, entry, target, sizes))

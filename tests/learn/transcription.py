@@ -125,11 +125,12 @@ def default(key, problem, hyper, rounds):
     product, automata, gamma = Product(problem), problem.automata, problem.exact_discount
     risk, loss, ltl, reward = tables = np.zeros((4, *product.shape))
     risk[:, automata.unsafe], loss[:, automata.failed], ltl[:, ~automata.failed] = 1, 1, 1
+    risk[:, :, product.actions :] = -1
     visited, now, last = [], {}, None
 
     def look(x):
         available = product.choices(x)
-        v = min(risk[x][available])
+        v = min(risk[x][a] for a in available if a < product.actions)
         safe = [a for a in available if risk[x][a] <= v + now["safety_margin"] * v * (1.1 - v)]
         w = min(loss[x][safe])
         good = [a for a in safe if loss[x][a] <= w + now["loss_margin"] * w * (1.1 - w)]
@@ -144,7 +145,7 @@ def default(key, problem, hyper, rounds):
         x2, r = product.step(word, x, a)
         v, w, m, value = look(x2)[1]
         if a >= product.actions:
-            return v, w, m, value
+            return -1, w, m, value
         w += now["loss_interest"] * w * (1 - w)
         return (
             v + now["safety_interest"] * v * (1 - v),
