@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
+from lexjax.envs.sampler import TableSampler
 from lexjax.errors import InputError
 from lexjax.learn.cpu import fit_to_cpu
 from lexjax.learn.run import Run, Store
@@ -32,10 +33,22 @@ def batched(loop: Loop) -> Advance:
 
     def advance(problem: Problem, run: Run, rounds: jax.Array) -> Run:
         shared = [False] * len(jax.tree.leaves(problem))
-        runs = _over_runs(loop, shared)(problem, jax.tree.map(lambda leaf: leaf[None], run), rounds)
+        # A simulator's functions may close over traced values, which a rule for `vmap` could not follow.
+        many = _over_runs(loop, shared) if isinstance(problem.env, TableSampler) else partial(_run_batch, loop, shared)
+        runs = many(problem, jax.tree.map(lambda leaf: leaf[None], _varying(run, problem)), rounds)
         return jax.tree.map(lambda leaf: leaf[0], runs)
 
     return advance
+
+
+def _varying(tree: Any, source: Any) -> Any:
+    """Under `shard_map`, a loop's carry must be marked as differing between devices wherever anything it depends on does."""
+
+    def axes(leaf: jax.Array) -> frozenset[Any]:
+        return jax.typeof(leaf).manual_axis_type.varying
+
+    wanted = frozenset().union(*map(axes, jax.tree.leaves((tree, source))))
+    return jax.tree.map(lambda leaf: lax.pcast(leaf, tuple(wanted - axes(leaf)), to="varying"), tree) if wanted else tree
 
 
 def _over_runs(loop: Loop, varies: list[bool]) -> Advance:
@@ -104,5 +117,5 @@ def _in_blocks(
         block, store = loop(each, place, jax.tree.map(lambda leaf: leaf[place], runs), store, rounds)
         return store, (block.done, block.met)
 
-    store, (done, met) = lax.scan(one_block, store, places)
+    store, (done, met) = lax.scan(one_block, store, _varying(jnp.asarray(places), store))
     return replace(runs, done=done.ravel()[:count], met=met.ravel()[:count]), store

@@ -50,12 +50,13 @@ class Write(NamedTuple):
 def begin(problem: Problem, context: Context, met: jax.Array, visited: ProductState, position: jax.Array) -> Walker:
     """Begin at the start, or with probability `restart` in any state met so far."""
     now, (word, *bits, when) = context.now, draw(context.stream, position)
-    coin = draw(context.stream, position + 1)[3]
+    coin = draw(context.stream, position + 1)[1]  # The first choice takes no step, which leaves this word free.
     slot = staged(_first_slot(problem, context) + below(word, met))
     old = staged(jax.tree.map(lambda leaf: pick(leaf, slot), visited))
     state = _either(happens(coin, now.restart) & (met > 0), old, sample_start(bits, problem))
+    none = met * 0 - 1  # Not a constant, so that under `shard_map` it has the type of the choices to come.
     moment = position + 2 + below(when, now.episode_length)
-    return Walker(state, _row_index(problem, context, state), jnp.int32(-1), jnp.int32(-1), state, moment)
+    return Walker(state, _row_index(problem, context, state), none, none, state, moment)
 
 
 def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
@@ -70,16 +71,16 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
     """Take the choice, make the next one, and work out the update. With no choice yet, only make one."""
     now, words, (_, memories, choices, width) = context.now, draw(context.stream, position), table_shape(problem)
     moves, taken = walker.choice >= 0, staged(jnp.maximum(walker.choice, 0))
-    word, sample = staged(words[:2])
+    choosing, sampling, undoing = staged((words[0], words[1], words[3]))
 
     def learn(memory: jax.Array) -> tuple[Any, Write]:
         state = walker.state._replace(memory=memory)
-        after, outcome = sample_step((sample, words[2]), problem, state, taken)
+        after, outcome = sample_step((sampling, words[2]), problem, state, taken)
         after, outcome = staged((_either(moves, after, state), outcome))
         onward = staged(_row_index(problem, context, after))
         row = split_row(staged(rows(table.ravel(), onward * width, choices * width)).reshape(choices, width))
         appraisal = appraise(row, now)
-        choice, instead = _plan(word, appraisal, now)
+        choice, instead = _plan(choosing, undoing, appraisal, now)
         value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
         index = jnp.int32(walker.row) + (memory - walker.state.memory) * choices + taken
         old = Q(*staged(pick(table, index)))
@@ -106,12 +107,12 @@ def finish(
     return met + jnp.int32(place < 0), Write(index, jnp.where(place < 0, met, place)), Write(slot, walker.noted)
 
 
-def _plan(word: jax.Array, state: Appraisal, now: Hyper) -> tuple[jax.Array, jax.Array]:
+def _plan(word: jax.Array, other_word: jax.Array, state: Appraisal, now: Hyper) -> tuple[jax.Array, jax.Array]:
     """A choice, and if it is not a good one, a good one to take instead once it has been learned from."""
     choice = staged(choose(word, state, now))
     if not now.undo:
         return choice, jnp.int32(-1)
-    instead = state.good.nth(below(word >> 8, state.good.count()))
+    instead = state.good.nth(below(other_word, state.good.count()))
     return choice, jnp.where(state.good.has(choice) | (now.restart == 0), -1, instead)
 
 

@@ -18,7 +18,7 @@ from jax import lax
 
 from lexjax.learn.staging import staged
 
-MOST_UNROLLED = 12
+MOST_UNROLLED = 8
 
 
 @jax.tree_util.register_dataclass

@@ -50,9 +50,9 @@ def test_words_repeat_as_often_as_chance_has_it(words):
     assert RARE < stats.poisson.cdf(repeats, words.size**2 / 2**33) < 1 - RARE
 
 
-def test_the_coin_and_the_picks_of_one_word_are_independent(words):
-    heads, first, second = map(np.asarray, (happens(words, 0.5), below(words, 5), below(words >> 8, 3)))
-    assert_uniform(heads * 15 + first * 3 + second, 30)
+def test_the_coin_and_the_pick_of_one_word_are_independent(words):
+    thirds = np.asarray(happens(words, 1 / 3), int) + np.asarray(happens(words, 2 / 3))
+    assert_uniform(thirds * 5 + np.asarray(below(words, 5)), 15)
 
 
 def test_certain_and_impossible_things_are_exact():

@@ -61,4 +61,4 @@ def test_the_loop_lowers_for_accelerators_with_no_callback_and_no_cpu_trick(coun
     for platform in ("cuda", "tpu"):
         text = jax.export.export(jax.jit(jax.vmap(train)), platforms=[platform])(keys(count)).mlir_module()
         assert "stablehlo.while" in text
-        assert not re.search("callback|xla_cpu|optimization_barrier|LayoutConstraint", text)
+        assert not re.search("custom_call|xla_cpu|optimization_barrier", text)

@@ -136,10 +136,10 @@ def default(key, problem, hyper, rounds):
         good = [a for a in safe if loss[x][a] <= w + now["loss_margin"] * w * (1.1 - w)]
         return good, (v, w, max(ltl[x][good]), max(reward[x][good]))
 
-    def plan(word, x):
+    def plan(words, x):
         good, _ = look(x)
-        a = choose(word, product.choices(x), good, reward[x], now["explore"], now["training_mix"])
-        return a, None if a in good else one_of(word >> 8, good)
+        a = choose(words[0], product.choices(x), good, reward[x], now["explore"], now["training_mix"])
+        return a, None if a in good else one_of(words[3], good)
 
     def targets(word, x, a):
         x2, r = product.step(word, x, a)
@@ -159,16 +159,16 @@ def default(key, problem, hyper, rounds):
             plenty, last = rounds * 1024 / (25_000 * max(len(visited), 1)), number
             now = {n: decayed(d, number, rounds, 0, plenty) for n, d in vars(hyper).items() if hasattr(d, "end")}
             sizes = np.array([now[n] for n in ("step_size", "step_size", "ltl_step_size", "reward_step_size")])
-        restarts = visited and coin(words[1][3]) < hyper.restart
+        restarts = visited and coin(words[1][1]) < hyper.restart
         x = one_of(words[0][0], visited) if restarts else product.start(words[0][1])
-        a, instead = plan(words[1][0], x)
+        a, instead = plan(words[1], x)
         reached = []
-        for choice_word, step_word, *_ in words[2:]:
-            x2, _ = product.step(step_word, x, a)
+        for step_words in words[2:]:
+            x2, _ = product.step(step_words[1], x, a)
             reached.append(x2)
-            onward = plan(choice_word, x2)
+            onward = plan(step_words, x2)
             learners = [(x[0], m) for m in range(product.shape[1])] if hyper.counterfactual else [x]
-            for y, goal in [(y, targets(step_word, y, a)) for y in learners if a in product.choices(y)]:
+            for y, goal in [(y, targets(step_words[1], y, a)) for y in learners if a in product.choices(y)]:
                 tables[:, *y, a] += sizes * (goal - tables[:, *y, a])
             x, (a, instead) = (x2, onward) if instead is None else (x, (instead, None))
         if (noted := one_of(words[0][3], reached)) not in visited:
