@@ -49,7 +49,7 @@ def make_trainer(problem, hyper):
     (start,), length, episodes = env.starts.tolist(), hyper.episode_length, episodes_per_round(hyper)
     decays = np.array([[(d := getattr(hyper, name)).start, d.end, d.scaling] for name in DECAYS])
     discount, bonus, restart = np.float32(problem.discount), np.float32(hyper.ltl_bonus), int(hyper.restart * 2**16)
-    stuck_below, stuck_loss = np.float32(hyper.stuck_below), np.float32(hyper.stuck_loss)
+    stuck_base, stuck_loss = hyper.stuck_below, np.float32(hyper.stuck_loss)
     # Numba treats these arrays as constants. The last two count a mask's members and list them.
     thresholds, successors, rewards, letters, reads, accepting, jumps = (
         np.append(array, 0).astype(kind)
@@ -95,6 +95,7 @@ def make_trainer(problem, hyper):
             for i, (first, last, scaling) in enumerate(decays):
                 now[i] = first * (min(last * scarcity**scaling, max(first, last)) / first) ** (done / rounds)
             size, ltl_size, reward_size, explore, mix, safety_margin, loss_margin, safety_interest, loss_interest = now
+            stuck_below = f32(stuck_base ** min(max(1 / scarcity, 0.4), 5))
             explores, mixes = u64(explore * 2**16), u64((explore + mix) * 2**16)
             for _ in range(episodes):
                 rng, word = random_word(rng)

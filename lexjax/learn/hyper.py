@@ -46,20 +46,20 @@ class Hyper:
     that decays may be given one number instead, which then holds throughout.
     """
 
-    step_size: Any = Decay(0.5, 0.002, scaling=1.0)  # α, for risk and loss
+    step_size: Any = Decay(0.5, 0.0015, scaling=1.0)  # α, for risk and loss
     ltl_step_size: Any = Decay(0.5, 0.05)
-    reward_step_size: Any = Decay(0.5, 0.003)
+    reward_step_size: Any = Decay(0.5, 0.0006, scaling=0.5)
     explore: Any = Decay(0.5, 0.5)  # ε
     training_mix: Any = Decay(0.3, 0.3)  # υ in training
     safety_tolerance: Any = Decay(0.0, 0.0)  # τψ
     ltl_tolerance: Any = Decay(1.0, 1.0)  # τφ
     safety_margin: Any = Decay(0.3, 0.2, scaling=0.5)
-    loss_margin: Any = Decay(0.2, 0.12, scaling=0.5)
+    loss_margin: Any = Decay(0.2, 0.14, scaling=0.5)
     safety_interest: Any = Decay(0.02, 0.005, scaling=1.0)
-    loss_interest: Any = Decay(0.05, 0.01, scaling=1.0)
+    loss_interest: Any = Decay(0.05, 0.012, scaling=1.0)
     safety_bonus: Any = 0.0  # rψ
     ltl_bonus: Any = 0.3  # rφ
-    stuck_below: Any = 1e-8
+    stuck_below: Any = 1e-6
     stuck_loss: Any = 0.3
     restart: Any = 0.9
     mix: Any = DEFAULT_MIX  # υ in the final controller
@@ -76,7 +76,7 @@ class Hyper:
         Args:
             progress: the share of the budget that is spent, from 0 to 1.
             episode: the number of episodes so far, for a `half_life`.
-            plenty: the `n` of a `scaling`.
+            plenty: the budget, as a multiple of 25,000 steps for each product state met.
         """
         hyper = jax.tree.map(jnp.float32, spelled_out(self))
         decays = jax.tree.map(lambda *numbers: jnp.stack(numbers), *(getattr(hyper, name) for name in DECAYING))
@@ -85,7 +85,9 @@ class Hyper:
         geometric, straight = start * jnp.exp(progress * jnp.log(end / start)), start + rounded(progress * (end - start))
         hyperbolic = jnp.maximum(start * half_life / (half_life + episode), end)
         values = jnp.where(half_life > 0, hyperbolic, jnp.where((start > 0) & (end > 0), geometric, straight))
-        return replace(hyper, **dict(zip(DECAYING, staged(values), strict=True)))
+        # A larger budget can wait longer before it gives up on the task.
+        stuck_below = jnp.exp(jnp.log(hyper.stuck_below) * jnp.clip(plenty, 0.4, 5))
+        return replace(hyper, stuck_below=stuck_below, **dict(zip(DECAYING, staged(values), strict=True)))
 
 
 def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: bool) -> Hyper:

@@ -41,8 +41,8 @@ def train(key: jax.Array, problem: Problem, hyper: Hyper | None = None, steps: i
 
 
 def default_steps(problem: Problem) -> int:
-    """The power of two that gives each entry of the tables 2,048 steps or more, and at least 2^22."""
-    return max(2**22, 2048 << (math.prod(table_shape(problem)[:3]) - 1).bit_length())
+    """The power of two that gives each entry of the tables 3,000 steps or more, and at least 2^22."""
+    return max(2**22, 1 << (3000 * math.prod(table_shape(problem)[:3]) - 1).bit_length())
 
 
 def advance(problem: Problem, run: Run, rounds: Any) -> Run:

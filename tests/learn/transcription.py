@@ -149,7 +149,7 @@ def default(key, problem, hyper, rounds):
         w += now["loss_interest"] * w * (1 - w)
         return (
             v + now["safety_interest"] * v * (1 - v),
-            w + hyper.stuck_loss * (1 - w) if m < hyper.stuck_below else w,
+            w + hyper.stuck_loss * (1 - w) if m < hyper.stuck_below ** min(max(plenty, 0.4), 5) else w,
             hyper.ltl_bonus + (1 - hyper.ltl_bonus) * m if product.accepting(x2) else (1 - hyper.ltl_bonus**2) * m,
             r + gamma * value,
         )
