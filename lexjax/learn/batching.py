@@ -13,7 +13,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
@@ -101,21 +100,26 @@ def _in_blocks(
     blocks = -(-count // most)
     size = -(-count // blocks)
     size += -size % 4 if blocks > 1 and most > 1 else 0  # Whole vectors.
-    # The last run fills up the last block. Its twins write the same values to the same places.
-    places = np.minimum(np.arange(blocks * size, dtype=np.int32), count - 1).reshape(blocks, *[size] * (size > 1))
 
-    def one_block(store: Store, place: jax.Array) -> tuple[Store, tuple[jax.Array, jax.Array]]:
-        own = [leaf[place] if differs else leaf for leaf, differs in zip(leaves, varies, strict=True)]
+    def cut(leaf: jax.Array) -> jax.Array:
+        """The last run fills up the last block. Its twins write the same values to the same places."""
+        filled = jnp.concatenate([leaf, jnp.broadcast_to(leaf[-1], (blocks * size - count, *leaf.shape[1:]))])
+        return filled.reshape(blocks, *[size] * (size > 1), *leaf.shape[1:])
+
+    def one_block(store: Store, block: tuple[jax.Array, Run, list[Any]]) -> tuple[Store, tuple[jax.Array, jax.Array]]:
+        places, runs, own = block
 
         def each(function: Callable[..., Any], *shared: Any) -> Callable[..., Any]:
-            def one(leaves: list[Any], args: Any) -> Any:
-                return jax.jit(function, inline=True)(structure.unflatten(leaves), *args, *shared)
+            def one(own: list[Any], args: Any) -> Any:
+                problem = structure.unflatten(a if b is None else b for a, b in zip(leaves, own, strict=True))
+                return jax.jit(function, inline=True)(problem, *args, *shared)
 
-            mapped = jax.vmap(one, ([0 if differs else None for differs in varies], 0)) if size > 1 else one
-            return lambda *args: mapped(own, args)
+            return lambda *args: (jax.vmap(one) if size > 1 else one)(own, args)
 
-        block, store = loop(each, place, jax.tree.map(lambda leaf: leaf[place], runs), store, rounds)
-        return store, (block.done, block.met)
+        runs, store = loop(each, places, runs, store, rounds)
+        return store, (runs.done, runs.met)
 
-    store, (done, met) = lax.scan(one_block, store, _varying(jnp.asarray(places), store))
+    places = _varying(jnp.arange(count, dtype=jnp.int32), store)
+    own = [leaf if differs else None for leaf, differs in zip(leaves, varies, strict=True)]
+    store, (done, met) = lax.scan(one_block, store, jax.tree.map(cut, (places, runs, own)))
     return replace(runs, done=done.ravel()[:count], met=met.ravel()[:count]), store

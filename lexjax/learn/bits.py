@@ -1,5 +1,7 @@
 """Random words from a counter hash. Threefry, JAX's own generator, would take as long as the rest of a step."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +16,17 @@ def _scramble(x: jax.Array) -> jax.Array:
     x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
     x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
     return x ^ (x >> 16)
+
+
+def seed_of(key: jax.Array) -> jax.Array:
+    """Four well-mixed words for a JAX key of any kind. Drawing them from it would add a second to compiling."""
+    words = list(jax.random.key_data(key))
+    left, right = (functools.reduce(lambda a, b: _scramble(a) ^ b, words[side::2]) for side in (0, 1))
+    seed = []
+    for turn in range(1, 8):
+        left, right = right, left ^ _scramble(right + np.uint32(turn * 0x9E3779B9 % 2**32))
+        seed.append(right)
+    return jnp.stack(seed[-4:])
 
 
 def open_stream(seed: jax.Array, number: jax.Array) -> Bits:

@@ -14,7 +14,7 @@ from lexjax.indexing import pick, rows
 from lexjax.learn.bits import below, draw, happens
 from lexjax.learn.choice import Appraisal, appraise, choose
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.staging import staged
+from lexjax.learn.staging import staged, staged_index
 from lexjax.learn.table import Q, split_row, table_shape
 from lexjax.learn.update import update
 from lexjax.problem import Problem
@@ -77,7 +77,7 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
         state = walker.state._replace(memory=memory)
         after, outcome = sample_step((sampling, words[2]), problem, state, taken)
         after, outcome = staged((_either(moves, after, state), outcome))
-        onward = staged(_row_index(problem, context, after))
+        onward = staged_index(_row_index(problem, context, after))
         row = split_row(staged(rows(table.ravel(), onward * width, choices * width)).reshape(choices, width))
         appraisal = appraise(row, now)
         choice, instead = _plan(choosing, undoing, appraisal, now)

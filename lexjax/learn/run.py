@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lexjax.learn.bits import seed_of
 from lexjax.learn.hyper import Hyper, check_hyper, spelled_out
 from lexjax.learn.schedule import num_rounds, settings_at
 from lexjax.learn.table import Q, new_table
@@ -58,5 +59,5 @@ def start(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
     size = table.shape[0] * table.shape[1]
     state = jax.eval_shape(product_start, key, problem)
     visited = jax.tree.map(lambda leaf: jnp.zeros((size + 1, *leaf.shape), leaf.dtype), state)
-    seed, zero = jax.random.bits(key, (4,), jnp.uint32), jnp.int32(0)
+    seed, zero = seed_of(key), jnp.int32(0)
     return Run(hyper, table, visited, jnp.full(size, -1, jnp.int32), zero, seed, zero, rounds)

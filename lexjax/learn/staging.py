@@ -34,6 +34,11 @@ def _staged_batch(size: int, mapped: Any, values: Any) -> tuple[Any, Any]:
     return _on_cpu(lambda values: jax.tree.map(runs_last, values, mapped[0]), values), mapped[0]
 
 
+def staged_index(index: jax.Array) -> jax.Array:
+    """`staged`, for the index of a whole row, which would otherwise be worked out again for each number in the row."""
+    return staged(index) if NEWER_XLA else _on_cpu(_divided, index)
+
+
 def rounded(product: jax.Array) -> jax.Array:
     """The same product, which a compiler can no longer merge with the addition that follows it.
 
@@ -45,10 +50,13 @@ def rounded(product: jax.Array) -> jax.Array:
 def _stored(array: jax.Array) -> jax.Array:
     if NEWER_XLA:
         return lax.optimization_barrier(array)
-    # Older versions do not repeat a division. In a batch, the small signed integers are not worth one.
-    if array.ndim <= (0 if array.dtype == jnp.int32 else 1) and array.dtype in (jnp.int32, jnp.uint32, jnp.float32):
-        return lax.div(array, lax.optimization_barrier(jnp.ones_like(array)))
-    return array
+    cheap = array.dtype == jnp.float32 or (array.ndim == 0 and array.dtype != bool)
+    return _divided(array) if cheap and array.ndim <= 1 else array
+
+
+def _divided(array: jax.Array) -> jax.Array:
+    """Older versions ignore barriers, but do not repeat a division. For a batch of integers, that is slow."""
+    return lax.div(array, lax.optimization_barrier(jnp.ones_like(array)))
 
 
 def _on_cpu(function: Callable[[Any], Any], values: Any) -> Any:

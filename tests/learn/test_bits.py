@@ -7,14 +7,14 @@ import pytest
 from scipy import stats
 
 import lexjax
-from lexjax.learn.bits import below, draw, happens, open_stream
+from lexjax.learn.bits import below, draw, happens, open_stream, seed_of
 
 RARE = 1e-4
 
 
 def run_words(seed, rounds, positions):
     """[rounds, positions, 4] the words of the run with this seed."""
-    words = jax.random.bits(jax.random.key(seed), (4,), jnp.uint32)
+    words = seed_of(jax.random.key(seed))
     return jax.vmap(lambda n: jnp.stack(draw(open_stream(words, n), jnp.arange(positions)), -1))(jnp.arange(rounds))
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lexjax.learn.bits import draw, open_stream
+from lexjax.learn.bits import draw, open_stream, seed_of
 
 
 @functools.partial(jax.jit, static_argnums=2)
@@ -17,7 +17,7 @@ def _words(seed, number, count):
 
 def episodes(key, length, rounds):
     """For each episode its round and its words: a row to begin it, one for its first choice, and one for each step."""
-    seed, count = jax.random.bits(key, (4,), jnp.uint32), math.ceil(1024 / length)
+    seed, count = seed_of(key), math.ceil(1024 / length)
     for number in range(rounds):
         words = np.asarray(_words(seed, jnp.int32(number), count * (length + 2)))
         for rows in words.reshape(count, length + 2, 4).tolist():
