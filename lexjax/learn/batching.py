@@ -18,12 +18,14 @@ from jax.custom_batching import custom_vmap
 
 from lexjax.envs.sampler import TableSampler
 from lexjax.errors import InputError
+from lexjax.indexing import put
 from lexjax.learn.cpu import fit_to_cpu
 from lexjax.learn.run import Run, Store
 from lexjax.problem import Problem
 
 Each = Callable[..., Callable[..., Any]]
-Loop = Callable[[Each, jax.Array, Run, Store, jax.Array], tuple[Run, Store]]
+Put = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
+Loop = Callable[[Each, Put, jax.Array, Run, Store, jax.Array], tuple[Run, Store]]
 Advance = Callable[[Problem, Run, jax.Array], Run]
 
 
@@ -85,15 +87,15 @@ def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, roun
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stores)
     flat = flat._replace(table=stores.table.reshape(-1, stores.table.shape[-1]))
     runs, flat = lax.platform_dependent(
-        *(problem, replace(runs, **dict.fromkeys(Store._fields)), flat, rounds),
-        cpu=fit_to_cpu(partial(_in_blocks, loop, varies), count, problem, runs.hyper),
-        default=partial(_in_blocks, loop, varies, count),
+        *(flat, problem, replace(runs, **dict.fromkeys(Store._fields)), rounds),
+        cpu=fit_to_cpu(partial(_in_blocks, loop, varies), count, problem),
+        default=partial(_in_blocks, loop, varies, count, put),
     )
     return replace(runs, **jax.tree.map(lambda leaf, like: leaf.reshape(like.shape), flat, stores)._asdict())
 
 
 def _in_blocks(
-    loop: Loop, varies: list[bool], most: int, problem: Problem, runs: Run, store: Store, rounds: jax.Array
+    loop: Loop, varies: list[bool], most: int, write: Put, store: Store, problem: Problem, runs: Run, rounds: jax.Array
 ) -> tuple[Run, Store]:
     """Train equal blocks of at most so many runs, one block after another."""
     count, (leaves, structure) = len(runs.done), jax.tree.flatten(problem)
@@ -116,7 +118,7 @@ def _in_blocks(
 
             return lambda *args: (jax.vmap(one) if size > 1 else one)(own, args)
 
-        runs, store = loop(each, places, runs, store, rounds)
+        runs, store = loop(each, write, places, runs, store, rounds)
         return store, (runs.done, runs.met)
 
     places = _varying(jnp.arange(count, dtype=jnp.int32), store)

@@ -14,7 +14,7 @@ from lexjax.indexing import pick, rows
 from lexjax.learn.bits import below, draw, happens
 from lexjax.learn.choice import Appraisal, appraise, choose
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.staging import staged, staged_index
+from lexjax.learn.staging import staged, staged_index, staged_parts
 from lexjax.learn.table import Q, split_row, table_shape
 from lexjax.learn.update import update
 from lexjax.problem import Problem
@@ -78,12 +78,12 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
         after, outcome = sample_step((sampling, words[2]), problem, state, taken)
         after, outcome = staged((_either(moves, after, state), outcome))
         onward = staged_index(_row_index(problem, context, after))
-        row = split_row(staged(rows(table.ravel(), onward * width, choices * width)).reshape(choices, width))
+        row = split_row(rows(table.ravel(), onward * width, choices * width))
         appraisal = appraise(row, now)
         choice, instead = _plan(choosing, undoing, appraisal, now)
         value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
         index = jnp.int32(walker.row) + (memory - walker.state.memory) * choices + taken
-        old = Q(*staged(pick(table, index)))
+        old = Q(*staged_parts(pick(table, index)))
         new = _either(moves & (old.risk < jnp.inf), update(old, outcome, value, now), old)
         return (after, onward, choice, instead), Write(index, new)
 

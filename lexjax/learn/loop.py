@@ -10,8 +10,7 @@ import numpy as np
 from jax import lax
 
 from lexjax.errors import InputError
-from lexjax.indexing import put
-from lexjax.learn.batching import Each, batched
+from lexjax.learn.batching import Each, Put, batched
 from lexjax.learn.bits import open_stream
 from lexjax.learn.episode import Context, Write, begin, finish, idle, step
 from lexjax.learn.hyper import Hyper
@@ -50,9 +49,15 @@ def advance(problem: Problem, run: Run, rounds: Any) -> Run:
     return _advance(replace(problem, vocabulary=None, source=None), run, jnp.int32(rounds))  # type: ignore[arg-type]
 
 
-def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.Array) -> tuple[Run, Store]:
+def _rounds(each: Each, put: Put, place: jax.Array, runs: Run, store: Store, rounds: jax.Array) -> tuple[Run, Store]:
     """`each(f, *shared)(*own)` calls `f(problem, *own, *shared)` for every run. `store` stands in for the runs' own."""
     length = runs.hyper.episode_length
+
+    def apply(arrays: Any, write: Write) -> Any:
+        return jax.tree.map(lambda array, value: put(array, write.index, value), arrays, write.value)
+
+    def enter(table: jax.Array, write: Write) -> jax.Array:
+        return put(table, write.index, jnp.stack(write.value, axis=-1))
 
     def one_round(_: jax.Array, carry: tuple[Run, Store]) -> tuple[Run, Store]:
         runs, store = carry
@@ -60,7 +65,7 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
 
         def one_step(carry: Any, position: jax.Array) -> Any:
             table, walker, write = carry
-            table = _enter(table, write)  # The last step's update comes first: a read before a write copies the table.
+            table = enter(table, write)  # The last step's update comes first: a read before a write copies the table.
             return (table, *each(step, table, position)(context, walker)), None
 
         def one_episode(carry: tuple[Store, Write, jax.Array], position: jax.Array) -> Any:
@@ -69,25 +74,17 @@ def _rounds(each: Each, place: jax.Array, runs: Run, store: Store, rounds: jax.A
             positions = position + 1 + jnp.arange(length + 1, dtype=jnp.int32)
             (table, walker, write), _ = lax.scan(one_step, (store.table, walker, write), positions)
             met, flag, entry = each(finish, store.listed)(context, walker, met)
-            return (Store(table, _apply(store.visited, entry), _apply(store.listed, flag)), write, met), None
+            return (Store(table, apply(store.visited, entry), apply(store.listed, flag)), write, met), None
 
         positions = jnp.arange(episodes_per_round(runs.hyper), dtype=jnp.int32) * (length + 2)
         (store, write, met), _ = lax.scan(one_episode, (store, each(idle, store.table)(context), runs.met), positions)
-        return replace(runs, done=runs.done + 1, met=met), store._replace(table=_enter(store.table, write))
+        return replace(runs, done=runs.done + 1, met=met), store._replace(table=enter(store.table, write))
 
     return lax.fori_loop(0, rounds, one_round, (runs, store))
 
 
 def _context(problem: Problem, place: jax.Array, run: Run) -> Context:
     return Context(place, open_stream(run.seed, run.done), current_settings(run))
-
-
-def _enter(table: jax.Array, write: Write) -> jax.Array:
-    return put(table, write.index, jnp.stack(write.value, axis=-1))
-
-
-def _apply(arrays: Any, write: Write) -> Any:
-    return jax.tree.map(lambda array, value: put(array, write.index, value), arrays, write.value)
 
 
 _advance = jax.jit(batched(_rounds))

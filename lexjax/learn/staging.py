@@ -19,19 +19,27 @@ NEWER_XLA = jax.__version_info__ >= (0, 12)
 
 @custom_vmap
 def staged(values: Any) -> Any:
-    """The same values, worked out once and stored. Under `vmap`, the runs are stored side by side."""
+    """The same values, worked out once and stored."""
     return _on_cpu(lambda values: jax.tree.map(_stored, values), values)
 
 
 @staged.def_vmap
 def _staged_batch(size: int, mapped: Any, values: Any) -> tuple[Any, Any]:
-    def runs_last(array: jax.Array, batched: bool) -> jax.Array:
-        if array.ndim == 1 or not (batched and NEWER_XLA):
-            return _stored(array)
-        turned = with_layout_constraint(jnp.moveaxis(array, 0, -1), Layout(tuple(range(array.ndim))))
-        return jnp.moveaxis(_stored(turned), -1, 0)
+    return _on_cpu(lambda values: jax.tree.map(_stored, values), values), mapped[0]
 
-    return _on_cpu(lambda values: jax.tree.map(runs_last, values, mapped[0]), values), mapped[0]
+
+@custom_vmap
+def staged_parts(vector: jax.Array) -> tuple[jax.Array, ...]:
+    """The numbers of a short vector. Under `vmap`, each is stored with the runs side by side."""
+    return tuple(_on_cpu(_stored, vector) if NEWER_XLA else vector)
+
+
+@staged_parts.def_vmap
+def _staged_parts_batch(size: int, mapped: Any, vectors: jax.Array) -> tuple[Any, Any]:
+    def runs_last(turned: jax.Array) -> jax.Array:
+        return _stored(with_layout_constraint(turned, Layout((0, 1))))
+
+    return tuple(_on_cpu(runs_last, vectors.T)), (True,) * vectors.shape[1]
 
 
 def staged_index(index: jax.Array) -> jax.Array:

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 
 from lexjax.errors import InputError
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.per_choice import PerChoice
+from lexjax.learn.per_choice import MOST_UNROLLED, PerChoice
+from lexjax.learn.staging import staged, staged_parts
 from lexjax.problem import Problem
 
 MAX_ENTRIES = 2**28  # 4 GiB a run
@@ -67,5 +68,9 @@ def tried(table: jax.Array) -> jax.Array:
 
 
 def split_row(row: jax.Array) -> Q:
-    """A row [C, 4] as four vectors over the choices."""
-    return Q(*map(PerChoice.of, jnp.unstack(row, axis=-1)))
+    """A row, [C, 4] or flat, as four vectors over the choices."""
+    width = len(Q._fields)
+    if row.size > MOST_UNROLLED * width:
+        return Q(*(PerChoice((vector,)) for vector in staged(jnp.unstack(row.reshape(-1, width), axis=-1))))
+    numbers = staged_parts(row.ravel())
+    return Q(*(PerChoice(numbers[first::width]) for first in range(width)))
