@@ -1,4 +1,18 @@
+import os
+from tempfile import TemporaryDirectory
+
 import jax
 
 jax.config.update("jax_num_cpu_devices", 2)  # Studies are then sharded, as they are on the command line.
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+def pytest_configure(config):
+    """Keep compiled programs in one temporary folder, for the workers and the processes that tests start."""
+    if not hasattr(config, "workerinput"):
+        folder = TemporaryDirectory(prefix="lexjax-compiled-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -50,6 +50,7 @@ def launch(arguments, before="", **variables):
     """The command in a process of its own, on one CPU device, with no cluster or proxy from this environment."""
     inherited = ("SLURM_", "JAX_", "XLA_")
     env = {k: v for k, v in os.environ.items() if not k.startswith(inherited) and "proxy" not in k.lower()}
+    env |= {k: v for k, v in os.environ.items() if k.startswith("JAX_") and "_CACHE_" in k}
     env |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1"} | variables
     command = [sys.executable, "-c", f"{before}\nfrom lexjax.cli.main import main\nmain()", *map(str, arguments)]
     return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
