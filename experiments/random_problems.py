@@ -1,5 +1,7 @@
 """Random problems that nobody tuned anything to: slippery grids and sparse graphs, with assorted formulas."""
 
+import warnings
+
 import numpy as np
 
 import lexjax
@@ -75,7 +77,8 @@ def draw_problems(seed, count):
     problems = []
     while len(problems) < count:
         family, want_risky = (random_grid, random_graph)[len(problems) % 2], len(problems) // 2 % 2 == 1
-        mdp = family(rng)
+        with warnings.catch_warnings(action="ignore"):  # A label may be out of reach.
+            mdp = family(rng)
         if not set("abcd") <= set(mdp.names.labels):
             continue
         problem = lexjax.make_problem(mdp, safety=str(rng.choice(SAFETY)), ltl=str(rng.choice(TASKS)))

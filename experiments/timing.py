@@ -1,5 +1,6 @@
 """Timing rivals fairly on a machine whose speed drifts."""
 
+import itertools
 import time
 
 import jax
@@ -25,6 +26,6 @@ def keys(count):
 
 
 def print_table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()

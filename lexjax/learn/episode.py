@@ -71,7 +71,7 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
     """Take the choice, make the next one, and work out the update. With no choice yet, only make one."""
     now, words, (_, memories, choices, width) = context.now, draw(context.stream, position), table_shape(problem)
     moves, taken = walker.choice >= 0, staged(jnp.maximum(walker.choice, 0))
-    choosing, sampling, undoing = staged((words[0], words[1], words[3]))
+    (choosing, undoing), sampling = staged((words[0], words[3])), staged_index(words[1])
 
     def learn(memory: jax.Array) -> tuple[Any, Write]:
         state = walker.state._replace(memory=memory)

@@ -43,7 +43,7 @@ def _staged_parts_batch(size: int, mapped: Any, vectors: jax.Array) -> tuple[Any
 
 
 def staged_index(index: jax.Array) -> jax.Array:
-    """`staged`, for the index of a whole row, which would otherwise be worked out again for each number in the row."""
+    """`staged`, for an integer that many table reads depend on, each of which would otherwise work it out again."""
     return staged(index) if NEWER_XLA else _on_cpu(_divided, index)
 
 

@@ -1,0 +1,44 @@
+"""What each part of the default learner is worth: the share solved when that part alone is changed."""
+
+import argparse
+
+import lexjax
+from experiments.learner_success import EXAMPLES, share
+from experiments.random_problems import REPORT_SEED, draw_problems
+from experiments.timing import print_table
+from lexjax.learn.hyper import DECAYING, with_settings
+
+NO_LOSS_TABLE = {"stuck_loss": 0, "ltl_bonus": 0.1, "ltl_step_size.end": 0.002}
+CHANGES = {
+    "the defaults": {},
+    "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
+    "no interest": {"safety_interest": 0, "loss_interest": 0},
+    "no scaling with the budget": {f"{name}.scaling": 0 for name in DECAYING},
+    "every episode from the start": {"restart": 0},
+    "no undoing": {"undo": False},
+    "ε-moves judged for safety": {"safe_jumps": False},
+    "counterfactual updates": {"counterfactual": True},
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=8, help="for each example")
+    parser.add_argument("--example-steps", type=int, default=2**20)
+    parser.add_argument("--problems", type=int, default=100)
+    parser.add_argument("--problem-steps", type=int, default=2**22)
+    options = parser.parse_args()
+    lexjax.use_all_cores()
+    problems = {str(number): each for number, each in enumerate(draw_problems(REPORT_SEED, options.problems))}
+
+    def rows():
+        for name, changes in CHANGES.items():
+            hyper = with_settings(lexjax.Hyper(), changes)
+            examples = lexjax.sweep(EXAMPLES, seeds=options.seeds, steps=options.example_steps, hyper=hyper).table
+            yield name, share(examples), share(lexjax.sweep(problems, steps=options.problem_steps, hyper=hyper).table)
+
+    print_table(["Learner", "Examples", "Random problems"], rows())
+
+
+if __name__ == "__main__":
+    main()
