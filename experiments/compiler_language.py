@@ -8,6 +8,7 @@ import spot.gen
 
 import lexjax
 from experiments.random_formulas import draw_formulas
+from experiments.timing import print_table
 
 
 def patterns():
@@ -38,9 +39,7 @@ def main():
     parser.add_argument("--formulas", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    print("| Formulas | Count | Same language as Spot's | Different | Refused as too large |")
-    print("|---|---|---|---|---|")
-    failures = []
+    rows, failures = [], []
     for name, formulas in {
         "Patterns": patterns(),
         "Their negations": [f"!({formula})" for formula in patterns()],
@@ -49,9 +48,9 @@ def main():
         verdicts = [verdict(formula) for formula in formulas]
         failures += [f"- {kind}: `{f}`" for f, kind in zip(formulas, verdicts, strict=True) if kind != "equal"]
         counts = Counter(verdicts)
-        row = [name, len(formulas), counts["equal"], counts["different"], counts["refused"]]
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print("", *failures, sep="\n")
+        rows.append([name, len(formulas), counts["equal"], counts["different"], counts["refused"]])
+    print_table(["Formulas", "Count", "Same language as Spot's", "Different", "Refused as too large"], rows)
+    print(*failures, sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The sizes of the compiler's automata beside those of Owl's limit-deterministic ones, without the rejecting sink."""
 
 import lexjax
+from experiments.timing import print_table
 
 
 def chain(clauses):
@@ -22,13 +23,12 @@ OWL = {
 
 
 def main():
-    print("| Formula | Owl's states | States | ε-moves |")
-    print("|---|---|---|---|")
-    automata = {formula: lexjax.compile_ltl(formula) for formula in OWL}
-    for formula, automaton in automata.items():
-        shown = formula.replace("|", r"\|")
-        print(f"| `{shown}` | {OWL[formula]} | {automaton.num_states} | {(automaton.jumps >= 0).sum()} |")
-    print(f"| Total | {sum(OWL.values())} | {sum(automaton.num_states for automaton in automata.values())} | |")
+    rows = []
+    for formula, owl in OWL.items():
+        automaton, shown = lexjax.compile_ltl(formula), formula.replace("|", r"\|")
+        rows.append([f"`{shown}`", owl, automaton.num_states, (automaton.jumps >= 0).sum()])
+    total = ["Total", sum(OWL.values()), sum(row[2] for row in rows), ""]
+    print_table(["Formula", "Owl's states", "States", "ε-moves"], [*rows, total])
 
 
 if __name__ == "__main__":

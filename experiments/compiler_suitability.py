@@ -9,6 +9,7 @@ import spot
 import lexjax
 from experiments.random_formulas import random_formula
 from experiments.solver_storm import best_probability, to_storm
+from experiments.timing import print_table
 from lexjax.export.prism_formula import path_formula
 from lexjax.spec.parse import parse
 
@@ -57,10 +58,11 @@ def main():
     parser.add_argument("--problems", type=int, default=400)
     wanted, found = map(np.array, zip(*map(compare, range(parser.parse_args().problems)), strict=True))
     between = np.sum(np.abs(wanted - 0.5) < 0.499)
-    print("| The task is given as | Problems | With a probability strictly between 0 and 1 | Largest difference |")
-    print("|---|---|---|---|")
-    for name, values in zip(ROUTES, found.T, strict=True):
-        print(f"| {name} | {len(wanted)} | {between} | {np.abs(values - wanted).max():.1e} |")
+    gaps = np.abs(found.T - wanted).max(axis=1)
+    print_table(
+        ["The task is given as", "Problems", "With a probability strictly between 0 and 1", "Largest difference"],
+        [[name, len(wanted), between, f"{gap:.1e}"] for name, gap in zip(ROUTES, gaps, strict=True)],
+    )
 
 
 if __name__ == "__main__":

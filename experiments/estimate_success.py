@@ -13,6 +13,7 @@ import numpy as np
 
 import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
+from experiments.timing import print_table
 from lexjax.controller import DEFAULT_MIX
 from lexjax.exact.verdict import LEVELS, shortfall
 
@@ -40,10 +41,11 @@ def main():
                 values = lexjax.evaluate(problem, replace(controller, mix=np.float32(mix)))
                 misses[source, mix][shortfall(values, best.values).level] += 1
 
-    print(f"| Solved from | mix | Solved | {' | '.join(f'Short on {level}' for level in LEVELS)} |\n{'|---' * 6}|")
+    rows = []
     for (source, mix), levels in misses.items():
         solved = f"{levels['']} of {options.problems} ({levels[''] / options.problems:.1%})"
-        print(f"| {source} | {mix:g} | {solved} | {' | '.join(str(levels[level]) for level in LEVELS)} |")
+        rows.append([source, f"{mix:g}", solved, *(levels[level] for level in LEVELS)])
+    print_table(["Solved from", "mix", "Solved", *(f"Short on {level}" for level in LEVELS)], rows)
 
 
 if __name__ == "__main__":

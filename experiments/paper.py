@@ -1,13 +1,14 @@
 """Reproduce "Model-Free Learning of Safe yet Effective Controllers": its claims, its figure and its training runs."""
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 import lexjax
 from experiments.paper_claims import PAPER_MIX, case_study_claims, example_claims, kept_claims
+from experiments.timing import print_table
 from lexjax.learn.hyper import PRESETS
 from lexjax.problem import Problem, with_discount
 from lexjax.study.summary import wilson
@@ -39,10 +40,6 @@ def _rate(successes: Iterable[bool]) -> str:
     return f"{outcomes.sum()}/{len(outcomes)} ({low:.0%} to {high:.0%})"
 
 
-def _print_row(cells: Sequence[str], heading: bool = False) -> None:
-    print(f"| {' | '.join(cells)} |" + f"\n|{'---|' * len(cells)}" * heading, flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8, help="runs for each row of settings; 0 trains nothing")
@@ -56,23 +53,23 @@ def main() -> None:
     arguments.figure.parent.mkdir(parents=True, exist_ok=True)
     lexjax.plot_policy(problem, lexjax.solve(problem, mix=PAPER_MIX).controller).savefig(arguments.figure)
 
-    _print_row(("Claim", "Exact", "Holds"), heading=True)
-    for claim in (*case_study_claims(problem), *example_claims()):
-        _print_row((claim.statement, claim.found, "yes" if claim.holds else "**no**"))
+    claims = (*case_study_claims(problem), *example_claims())
+    print_table(
+        ("Claim", "Exact", "Holds"),
+        [(claim.statement, claim.found, "yes" if claim.holds else "**no**") for claim in claims],
+    )
     if not arguments.seeds:
         return
 
-    print()
-    _print_row(COLUMNS, heading=True)
-    for preset, learned, steps in (
+    rows = (
         ("default", problem, arguments.default_steps),
         ("paper", problem, arguments.steps),
         ("csrl", problem, arguments.steps),
         ("csrl", with_discount(problem, CSRL_DISCOUNT), arguments.steps),
-    ):
-        _print_row(training_row(learned, preset, arguments.seeds, steps))
+    )
+    print_table(COLUMNS, (training_row(learned, preset, arguments.seeds, steps) for preset, learned, steps in rows))
     print(
-        "\nBoth probabilities: each within 0.01 of the best. Solved: the reward is within 10% too. Kept moves: the"
+        "Both probabilities: each within 0.01 of the best. Solved: the reward is within 10% too. Kept moves: the"
         "\nthree claims about them hold. Brackets are 95% Wilson intervals. The last three columns give the mean over"
         "\nthe runs, and the best possible."
     )

@@ -65,14 +65,16 @@ def random_graph(rng):
         for action in range(rng.integers(1, 4)):
             successors = rng.choice(nearby, rng.integers(1, 4), replace=False)
             weights = rng.uniform(0.1, 1, len(successors))
-            actions[f"a{action}"] = {f"s{s}": float(w) for s, w in zip(successors, weights / weights.sum(), strict=True)}
+            actions[f"a{action}"] = {
+                f"s{s}": float(w) for s, w in zip(successors, weights / weights.sum(), strict=True)
+            }
         labels = [name for name, share in zip("abcd", (0.2, 0.2, 0.6, 0.15), strict=True) if rng.random() < share]
         states[f"s{state}"] = {"labels": labels, "reward": int(rng.integers(3)), "actions": actions}
     return lexjax.from_states(states, start="s0")
 
 
 def draw_problems(seed, count):
-    """Problems whose three best values exceed 0.15. Grids and graphs alternate; in half, a probability is below 0.97."""
+    """Problems whose three best values exceed 0.15, grids and graphs in turn. In half, a probability is below 0.97."""
     rng = np.random.default_rng(seed)
     problems = []
     while len(problems) < count:

@@ -2,11 +2,12 @@
 
 import argparse
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
 import lexjax
+from experiments.processor_time import least_time
+from experiments.timing import print_table
 
 FORMULAS = 'safety = "G !(d & X d)"\nltl = "G F b"\n'
 
@@ -28,16 +29,12 @@ def mdp_file(states):
 
 def measure(path, repeats):
     """The least processor time of a reading, and the most memory that one holds."""
-    seconds = []
-    for _ in range(repeats):
-        begin = time.process_time()
-        lexjax.load_problem(path)
-        seconds.append(time.process_time() - begin)
+    seconds = least_time(repeats, lexjax.load_problem, path)[0]
     tracemalloc.start()
     lexjax.load_problem(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(seconds), peak
+    return seconds, peak
 
 
 def main():
@@ -48,7 +45,7 @@ def main():
     options = parser.parse_args()
 
     lexjax.load_problem("must_mix")  # The first reading pays for the imports.
-    print("| Table | States | Seconds | Times the last | Peak bytes a state |\n|---|---|---|---|---|")
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "problem.toml")
         for table, write, largest in (("grid", grid_file, options.cells), ("mdp", mdp_file, options.states)):
@@ -57,8 +54,9 @@ def main():
                 path.write_text(write(states), "utf-8")
                 seconds, peak = measure(path, options.repeats)
                 ratio = f"{seconds / last:.1f}" if last else ""
-                print(f"| `[{table}]` | {states:,} | {seconds:.3f} | {ratio} | {peak / states:,.0f} |", flush=True)
+                rows.append([f"`[{table}]`", f"{states:,}", f"{seconds:.3f}", ratio, f"{peak / states:,.0f}"])
                 last = seconds
+    print_table(["Table", "States", "Seconds", "Times the last", "Peak bytes a state"], rows)
 
 
 if __name__ == "__main__":

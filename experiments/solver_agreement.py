@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import lexjax
+from experiments.timing import print_table
 
 LABELS = "abc"
 
@@ -103,8 +104,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=500)
     count = parser.parse_args().problems
-    print("| Comparison | Problems | With a probability strictly between 0 and 1 | Largest difference |")
-    print("|---|---|---|---|")
+    rows = []
     for name, route in {
         "`solve`, one formula, with Storm": against_storm,
         "`solve`, three levels, with Spot's automata": solve_against_spot,
@@ -112,7 +112,8 @@ def main():
     }.items():
         found, wanted = compare(route, range(count))
         between = np.any(np.abs(wanted[:, :2] - 0.5) < 0.499, axis=1).sum()
-        print(f"| {name} | {count} | {between} | {np.abs(found - wanted).max():.1e} |", flush=True)
+        rows.append([name, count, between, f"{np.abs(found - wanted).max():.1e}"])
+    print_table(["Comparison", "Problems", "With a probability strictly between 0 and 1", "Largest difference"], rows)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,16 @@ Times are CPU seconds, with the problem and Storm's model built beforehand.
 """
 
 import argparse
-import time
 from dataclasses import replace
 
 import jax
 import numpy as np
 
 import lexjax
+from experiments.processor_time import least_time
 from experiments.solver_agreement import random_controller
 from experiments.solver_storm import best_probability, to_storm
+from experiments.timing import print_table
 
 SAFETY, LTL = "G !(d & X d)", "G F b & F G c"
 STORM_FORMULAS = ('G !("d" & (X "d"))', '(G (F "b")) & (F (G "c"))')
@@ -39,32 +40,17 @@ def large_grid(side):
     return lexjax.from_grid(["".join(row) for row in cells], LEGEND, slip=0.2)
 
 
-def timed(repeats, function, *args):
-    """The least time of some calls, and the result."""
-    times = []
-    for _ in range(repeats):
-        begin = time.process_time()
-        result = function(*args)
-        times.append(time.process_time() - begin)
-    return min(times), result
-
-
 def scaling(sides, repeats):
-    print("| Grid | `solve` | Storm, each formula alone | `solve` / Storm | Growth in states, in time | safety, ltl |")
-    print("|---|---|---|---|---|---|")
     last = None
     for side in sides:
         mdp = large_grid(side)
-        ours, solution = timed(repeats, lexjax.solve, lexjax.make_problem(mdp, SAFETY, LTL))
-        theirs, _ = timed(
+        ours, solution = least_time(repeats, lexjax.solve, lexjax.make_problem(mdp, SAFETY, LTL))
+        theirs, _ = least_time(
             repeats, lambda model: [best_probability(model, each) for each in STORM_FORMULAS], to_storm(mdp)
         )
         growth = f"{(side / last[0]) ** 2:.1f}, {ours / last[1]:.1f}" if last else ""
         values = f"{solution.values.safety:.6g}, {solution.values.ltl:.6g}"
-        print(
-            f"| {side} × {side} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} | {growth} | {values} |",
-            flush=True,
-        )
+        yield [f"{side} × {side}", f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}", growth, values]
         last = side, ours
 
 
@@ -77,12 +63,10 @@ def batches(count, repeats):
         ),
         "Random choices": lambda: replace(random_controller(rng, problem, best), mix=best.mix, patience=best.patience),
     }
-    print(f"\n| {count:,} distinct controllers of the case study | `evaluate` | Each |")
-    print("|---|---|---|")
     for name, draw in kinds.items():
         batch = jax.tree.map(lambda *leaves: np.stack(leaves), *(draw() for _ in range(count)))
-        seconds, _ = timed(repeats, lexjax.evaluate, problem, batch)
-        print(f"| {name} | {seconds:.2f} s | {1000 * seconds / count:.2f} ms |", flush=True)
+        seconds, _ = least_time(repeats, lexjax.evaluate, problem, batch)
+        yield [name, f"{seconds:.2f} s", f"{1000 * seconds / count:.2f} ms"]
 
 
 def main():
@@ -91,8 +75,14 @@ def main():
     parser.add_argument("--controllers", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
-    scaling(options.sides, options.repeats)
-    batches(options.controllers, options.repeats)
+    print_table(
+        ["Grid", "`solve`", "Storm, each formula alone", "`solve` / Storm", "Growth in states, in time", "safety, ltl"],
+        scaling(options.sides, options.repeats),
+    )
+    print_table(
+        [f"{options.controllers:,} distinct controllers of the case study", "`evaluate`", "Each"],
+        batches(options.controllers, options.repeats),
+    )
 
 
 if __name__ == "__main__":

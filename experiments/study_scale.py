@@ -15,6 +15,7 @@ from unittest.mock import patch
 import jax
 
 import lexjax
+from experiments.timing import print_table
 from lexjax.study.batch import Batch
 
 PROBLEM = "safe_yet_effective"
@@ -60,15 +61,17 @@ def main() -> None:
     few_speed = 2 * flags.few * flags.steps / (before.training + after.training)
     speed, overall = (flags.runs * flags.steps / seconds for seconds in (many.training, many.total))
     print(f"{PROBLEM}, {flags.steps:,} steps a run, JAX {jax.__version__}, {jax.local_device_count()} devices\n")
-    print("| Measure | Value |\n|---|---|")
-    print(f"| Training {flags.few:,} runs | {few_speed / 1e6:.1f} million steps a second |")
-    print(f"| Training {flags.runs:,} runs | {speed / 1e6:.1f} million, or {speed / few_speed:.0%} of that |")
-    print(f"| The same, with all else counted | {overall / 1e6:.1f} million, or {overall / few_speed:.0%} |")
     rest = many.total / many.training - 1
-    print(f"| Compiling, evaluating 4 curve points and saving add | {rest:.0%} to {many.training:.0f} s |")
-    print(f"| Peak memory of the process | {peak / 1e9:.2f} GB |")
-    print(f"| Size on the disk | {disk / 1e6:.1f} MB |")
-    print(f"| Solved | {many.solved:,} of {flags.runs:,} |")
+    rows = {
+        f"Training {flags.few:,} runs": f"{few_speed / 1e6:.1f} million steps a second",
+        f"Training {flags.runs:,} runs": f"{speed / 1e6:.1f} million, or {speed / few_speed:.0%} of that",
+        "The same, with all else counted": f"{overall / 1e6:.1f} million, or {overall / few_speed:.0%}",
+        "Compiling, evaluating 4 curve points and saving add": f"{rest:.0%} to {many.training:.0f} s",
+        "Peak memory of the process": f"{peak / 1e9:.2f} GB",
+        "Size on the disk": f"{disk / 1e6:.1f} MB",
+        "Solved": f"{many.solved:,} of {flags.runs:,}",
+    }
+    print_table(["Measure", "Value"], rows.items())
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 import lexjax
+from experiments.timing import print_table
 from lexjax.learn.hyper import settings
 from lexjax.problem_file import examples
 from lexjax.study.summary import intervals
@@ -37,7 +38,7 @@ def main() -> None:
     flags.images.mkdir(parents=True, exist_ok=True)
 
     print(f"{len(flags.problems)} problems, {flags.seeds} seeds, {flags.steps:,} steps a run\n")
-    print("| Setting | Solved (95% interval) as it alone changes; the default is bold |\n|---|---|")
+    rows = []
     for title, grid in GRIDS.items():
         study = lexjax.sweep(flags.problems, grid, seeds=flags.seeds, steps=flags.steps, curve=4)
         figures = lexjax.plot_study(study)
@@ -53,7 +54,8 @@ def main() -> None:
                 f"{row['solved']:.0%} ({row['solved_low']:.0%} to {row['solved_high']:.0%})"
                 for value, row in line.iterrows()
             ]
-            print(f"| `{name}` | {'; '.join(cells)} |", flush=True)
+            rows.append([f"`{name}`", "; ".join(cells)])
+    print_table(["Setting", "Solved (95% interval) as it alone changes; the default is bold"], rows)
 
 
 if __name__ == "__main__":
