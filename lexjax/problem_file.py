@@ -25,6 +25,10 @@ _TABLES = {  # each way to give an environment: its keys, and those that it must
     "gymnasium": (("id", "options", "labels"), ("id",)),
     "prism": (("file", "constants", "reward"), ("file",)),
 }
+_PARTS = {  # files that a problem file refers to, by suffix
+    **dict.fromkeys((".prism", ".pm", ".nm"), '[prism] with file = "{}".'),
+    ".hoa": 'ltl = {{ hoa = "{}" }}.',
+}
 
 
 def examples() -> dict[str, str]:
@@ -54,7 +58,7 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
     path = find_problem(name_or_path)
     text = read_text(path)
     try:
-        file = as_table(_parse(text), "The file", ("safety", "ltl", "discount", *_TABLES))
+        file = as_table(_parse(text, path), "The file", ("safety", "ltl", "discount", *_TABLES))
         discount = check_discount(as_number(file.get("discount", 0.99), "`discount`"))
         safety, ltl = (_read_formula(file.get(key, "true"), key, path.parent) for key in ("safety", "ltl"))
         return make_problem(_read_environment(file, path.parent), safety, ltl, discount)
@@ -62,13 +66,15 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
         raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError("Its brackets are nested too deeply to read. Check that they are closed.") from None
     except ValueError as error:
         message = f"This is not valid TOML: {error}."
+    if part := _PARTS.get(path.suffix.lower()):
+        raise InputError(f"This is not a problem file. Write one in TOML that names it: {part.format(path.name)}")
     if found := re.search(r"at line (\d+), column (\d+)", message):
         line, column = text.split("\n")[int(found[1]) - 1], int(found[2]) - 1
         left = max(0, column - 70)

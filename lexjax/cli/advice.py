@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lexjax.cli.terminal import counted, figure, number
+from lexjax.exact.solve import Solution
 from lexjax.exact.verdict import LEVELS, best_ltl_without_safety
 from lexjax.problem import Problem
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LONG_WAIT = 1e6  # steps
+_PATIENCE = 1000  # the one to suggest
+_LARGE_MIX = 0.1  # no larger one is suggested
 _ROUNDING = 1e-7
 
 
@@ -33,13 +36,26 @@ def cost_of_safety(best: Mapping[str, Any]) -> str:
     )
 
 
-def long_wait(wait: float, patience: float | None) -> str:
+def long_wait(wait: float, patience: float | None, learned: bool) -> str:
     """Say so if the task is done only in the very long run."""
     if not wait > LONG_WAIT:
         return ""
     steps = f"{number(wait)} steps" if np.isfinite(wait) else "more steps than can be counted"
-    fix = "--patience 1000" if patience is None or patience > 1000 else "a smaller --patience, or more --steps"
-    return f"The task is done only after a very long wait: {steps}, on average. To head for it sooner, try {fix}."
+    if patience is None or patience > _PATIENCE:
+        fix = f"To head for it sooner, try --patience {_PATIENCE}."
+    elif learned:
+        fix = "The way there may not be learned yet: try more --steps."
+    else:
+        fix = "Even the fastest of the best choices are slow."
+    return f"The task is done only after a very long wait: {steps}, on average. {fix}"
+
+
+def cost_of_patience(problem: Problem, best: Solution) -> str:
+    """Say what a controller that heads for the task earns, since the best possible reward is only a bound."""
+    from lexjax.exact.evaluate import evaluate
+
+    earned = figure("reward", evaluate(problem, best.controller).reward, digits=7)
+    return f"With this patience, the controller earns a reward of {earned}."
 
 
 def estimated(problem: Problem) -> str:
@@ -67,14 +83,15 @@ def _what_to_try(runs: "pd.DataFrame") -> str:
     from lexjax.learn.hyper import Hyper, settings
 
     row, levels, defaults = runs[~runs["solved"]].iloc[0], set(runs["short"]), settings(Hyper())
-    tips = [f"--steps {4 * int(row['steps'])}"]
+    tips, mix = [f"--steps {4 * int(row['steps'])} or more"], row["mix"]
+    if "ltl" in levels and mix < _LARGE_MIX:
+        tips.append(f"--set mix={min(10 * mix or defaults['mix'], _LARGE_MIX):.2g}, since random choices help the task")
     if "reward" in levels and np.isfinite(row["patience"]):
         tips.append("a larger --patience, since heading for the task costs reward")
-    if "reward" in levels and row["mix"] > defaults["mix"]:
-        tips.append(f"--set mix={row['mix'] / 5:.2g}, since random choices cost reward")
-    if levels & {"safety", "ltl"} and (end := row.get("step_size.end", 0)) > 0:
-        tips.append(f"--set step_size.end={end / 4:.2g}, to average out more noise")
+    if "reward" in levels and mix > 0:
+        tips.append(f"--set mix={mix / 5:.2g}, since random choices cost reward")
     if changed := [name for name, value in defaults.items() if row.get(name, value) != value]:
         tips.append(f"the default {changed[0] if len(changed) == 1 else 'settings'}")
-    tips.append("a seed that is solved" if runs["solved"].any() else "more --seeds")
+    if not runs["solved"].any():
+        tips.append("more --seeds")
     return f"Try {'; or '.join(tips)}."

@@ -1,11 +1,12 @@
 """`lexjax compile`."""
 
+import re
 from typing import Annotated
 
 from typer import Argument, Option
 
 from lexjax.cli import options
-from lexjax.cli.terminal import columns, say, say_json
+from lexjax.cli.terminal import columns, note, say, say_json
 
 
 def compile(
@@ -22,6 +23,8 @@ def compile(
     given = Hoa(normal(read_text(formula)), formula) if formula.lower().endswith(".hoa") else normal(formula)
     automaton = (compile_safety if safety else compile_ltl)(given)
     states, jumps = automaton.num_states, int((automaton.jumps >= 0).sum())
+    if isinstance(given, str):
+        _warn_of_split_words(given, automaton.labels)
     if as_json:
         record = {"formula": automaton.formula, "labels": automaton.labels, "states": states, "epsilon_moves": jumps}
         say_json(record | ({"hoa": automaton.to_hoa()} if hoa else {}))
@@ -35,3 +38,13 @@ def compile(
             ["ε-moves", f"{jumps:,}"],
         ]
         say(columns(rows, left=2))
+
+
+def _warn_of_split_words(formula: str, labels: tuple[str, ...]) -> None:
+    """With no environment to say which labels there are, `Goal` is `G oal`."""
+    for word in dict.fromkeys(re.findall(r"\b[FGX][a-z]{2,}\w*", formula)):
+        if word[1:] in labels and word not in labels:
+            note(
+                f'Warning: {word} is read as {word[0]} {word[1:]}. If it is one label, write "{word}" in double quotes. '
+                "A problem whose environment has that label needs none."
+            )

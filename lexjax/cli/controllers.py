@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 def check_files(paths: list[Path], coming: Path | None = None) -> None:
     """Refuse before the work what would fail after it. The folder `coming` is yet to be made."""
+    if not paths:
+        return
     from lexjax.export.files import check_suffix
     from lexjax.study.layout import MANIFEST, OWN_FILES
 
@@ -27,6 +29,8 @@ def check_files(paths: list[Path], coming: Path | None = None) -> None:
 
 def write_files(paths: list[Path], controller: "Controller", problem: "Problem", whose: str) -> None:
     """Write each file, and say so."""
+    if not paths:
+        return
     from lexjax.export.files import save_controller
 
     for path in paths:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 OneProblem = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or the name of an example.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Patience = Annotated[
-    float | None, Option(metavar="N", help="Have the controller head for the task once in N steps, on average.")
+    str | None, Option(metavar="N", help="Have the controller head for the task once in N steps, on average.")
 ]
 ControllerFiles = Annotated[
     list[Path] | None,

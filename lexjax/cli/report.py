@@ -72,11 +72,11 @@ def _remarks(study: Study, ranking: pd.DataFrame, bests: Bests) -> list[str]:
     first = table[table["setting"] == ranking["setting"].iloc[0]]
     for name, runs in first.groupby("problem", sort=False):
         best, waits = bests[name, runs["discount"].iloc[0]], runs["wait"].dropna()
-        short = advice.falling_short(runs)
+        short, patience = advice.falling_short(runs), runs["patience"].iloc[0]
         own = [
             *(f"Under the setting ranked first, {text}" if len(ranking) > 1 else text for text in short),
             advice.cost_of_safety(best),
-            advice.long_wait(waits.quantile(interpolation="higher"), runs["patience"].iloc[0]) if len(waits) else "",
+            advice.long_wait(waits.quantile(interpolation="higher"), patience, learned=True) if len(waits) else "",
             advice.estimated(study.problem(runs.index[0])),
             "" if best["accurate"] else "The solver could not confirm the accuracy of the best possible values.",
         ]

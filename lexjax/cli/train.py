@@ -78,7 +78,7 @@ def sweep(
         "seeds": launch.seed_range(seed, seeds),
         "steps": None if steps is None else parse.parse_value(steps, "--steps"),
         "curve": None if curve is None else parse.parse_curve(curve),
-        "patience": patience,
+        "patience": None if patience is None else parse.parse_value(patience, "--patience"),
         "out": out,
         "save_every": save_every,
         "memory": memory,

@@ -55,7 +55,8 @@ def evaluate(problem: Problem, controller: Controller) -> Values:
             AccuracyWarning,
             stacklevel=2,
         )
-    return Values(*(row.reshape(shape) if shape else row.item() for row in (*figures, accurate)))
+    estimated = np.full(len(accurate), mdp.counts is not None)
+    return Values(*(row.reshape(shape) if shape else row.item() for row in (*figures, accurate, estimated)))
 
 
 def closed_loop(problem: Problem, controller: Controller, everywhere: bool = False) -> ClosedLoop:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 
 import jax
@@ -56,7 +56,7 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: float | None 
     if not _is_number(mix) or not 0 <= mix <= 1:
         raise InputError(f"`mix` is {mix!r}. Give a probability from 0 to 1, such as {DEFAULT_MIX}.")
     if patience is not None and not (_is_number(patience) and patience >= 1):
-        raise InputError(f"`patience` is {patience!r}. Give a number of steps of at least 1, such as 1000, or None.")
+        raise InputError(f"`patience` is {patience!r}. Give a number of steps, 1 or more, such as 1000.")
     _check_table(problem)
     levels = _solve_levels(problem)
     controller = _controller(problem, levels, float(mix), math.inf if patience is None else float(patience))
@@ -70,7 +70,8 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: float | None 
         np.array([controller.mix]),
         np.array([controller.patience]),
     )
-    return Solution(replace(_start_values(levels), wait=float(expected_wait(loop)[0])), controller)
+    wait, estimated = float(expected_wait(loop)[0]), problem.mdp.counts is not None
+    return Solution(Values(*_start_values(levels), wait, levels.accurate, estimated), controller)
 
 
 def problem_product(problem: Problem) -> EnvironmentProduct:
@@ -105,13 +106,13 @@ def _solve_levels(problem: Problem) -> _Levels:
     return _Levels(product, safety, task, hopeless, used, reward, greedy, not doubtful)
 
 
-def _start_values(levels: _Levels) -> Values:
+def _start_values(levels: _Levels) -> tuple[float, float, float]:
     starts, weights = levels.product.start > 0, levels.used.start[levels.used.start > 0]
     safety, ltl, reward = (
         float(np.average(values, weights=weights))
         for values in (levels.safety.values[starts], levels.task.values[starts], levels.reward[levels.used.start > 0])
     )
-    return Values(safety, ltl, reward, math.nan, levels.accurate)
+    return safety, ltl, reward
 
 
 def _controller(problem: Problem, levels: _Levels, mix: float, patience: float) -> Controller:

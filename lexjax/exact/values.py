@@ -23,3 +23,4 @@ class Values:
     reward: Any  # the expected discounted reward
     wait: Any  # expected steps before the task automaton first accepts, if it does; nan: it never does; inf: too many
     accurate: Any = True  # bool: the first three are within 1e-8 (for reward, relatively)
+    estimated: Any = False  # bool: the table was made from samples; `problem.mdp.coverage` says how far to trust it

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from lexjax.study.memory import check_fits
 from lexjax.study.plan import Plan
 from lexjax.study.settings import applied
 
-_COMPILATION = 2**26  # The steps that take about as long as compiling one more program.
+_COMPILATION = 10**8  # The steps that take about as long as compiling one more program.
 _SMALL_TABLE = 2**14  # entries; padding up to this takes no memory worth saving
 _RUNS_A_CORE = 128  # More gain no speed on a CPU, and only put off the first results.
 _STATE_A_DEVICE = 2**34  # bytes; the learner numbers the entries of a batch with an int32
@@ -114,12 +114,20 @@ def make_groups(plan: Plan, hyper: Hyper) -> list[Group]:
     by_points = defaultdict(list)
     for index, points in enumerate(plan.points):
         by_points[points].append(index)
+
+    @cache
+    def padded(alike: tuple[int, ...]) -> dict[int, Problem]:
+        return dict(zip(alike, pad_problems([plan.problems[index] for index in alike]), strict=True))
+
     groups = []
     for points, indices in by_points.items():
-        steps = points[-1] * len(plan.seeds) * len(plan.settings) / len(by_loop)
-        for alike in _alike({index: _shape(plan.problems[index]) for index in indices}, steps):
-            padded = dict(zip(alike, pad_problems([plan.problems[index] for index in alike]), strict=True))
-            groups += [Group(plan, padded, hypers) for hypers in by_loop.values()]
+        shapes = {index: _shape(plan.problems[index]) for index in indices}
+        for hypers in by_loop.values():
+            steps, counterfactual = (
+                points[-1] * len(plan.seeds) * len(hypers),
+                next(iter(hypers.values())).counterfactual,
+            )
+            groups += [Group(plan, padded(tuple(alike)), hypers) for alike in _alike(shapes, steps, counterfactual)]
     return groups
 
 
@@ -135,21 +143,23 @@ def _shape(problem: Problem) -> tuple[int, int, int]:
     return states, memories, actions + jumps
 
 
-def _alike(shapes: dict[int, tuple[int, int, int]], steps: float) -> list[list[int]]:
+def _alike(shapes: dict[int, tuple[int, int, int]], steps: float, counterfactual: bool) -> list[list[int]]:
     """Put problems together while padding wastes less time than compiling would, and not much memory.
 
-    Each problem is trained for `steps` in all, and a step costs in proportion to its memory states and choices.
+    Each problem is trained for `steps` in all, and a step costs in proportion to its choices. A `counterfactual` step
+    costs that much for each memory state.
     """
+    costly = [1, 2] if counterfactual else [2]
 
     def waste(members: list[int]) -> float:
         own = np.array([shapes[member] for member in members], float)
         padded = own.max(axis=0)
         if padded.prod() > max(_SMALL_TABLE, 4 * own.prod(axis=1).min()):
             return math.inf
-        return steps * float(np.sum(padded[1:].prod() / own[:, 1:].prod(axis=1) - 1))
+        return steps * float(np.sum(padded[costly].prod() / own[:, costly].prod(axis=1) - 1))
 
     batches: list[list[int]] = []
-    for index in sorted(shapes, key=lambda index: (*shapes[index][1:], shapes[index][0])):
+    for index in sorted(shapes, key=lambda index: ([shapes[index][axis] for axis in costly], math.prod(shapes[index]))):
         if batches and waste([*batches[-1], index]) - waste(batches[-1]) <= _COMPILATION:
             batches[-1].append(index)
         else:

@@ -15,6 +15,7 @@ from lexjax.learn.hyper import Hyper, settings, with_settings
 from lexjax.problem import check_discount
 
 MAX_SETTINGS = 100_000
+_OF_THE_STUDY = ("steps", "seeds", "patience")
 
 Setting = dict[str, Any]  # dotted names of `Hyper`, or "discount", and plain Python values
 Vary = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
@@ -55,8 +56,13 @@ def check_setting_names(hyper: Hyper, names: Iterable[str]) -> None:
     """Refuse what is neither a setting nor the discount."""
     known = {"discount", *settings(hyper), *(name.partition(".")[0] for name in settings(hyper))}
     for name in names:
+        if name in _OF_THE_STUDY:
+            raise InputError(f"`{name}` belongs to the whole study. Give it by itself: --{name}, or {name}= in Python.")
         if name not in known:
-            raise InputError(f"There is no setting {name!r}. {suggest(str(name), known)}")
+            hint = suggest(str(name), known)
+            if hint.endswith("..."):
+                hint = f"The settings are {', '.join(sorted(other for other in known if '.' not in other))}."
+            raise InputError(f"There is no setting {name!r}. {hint}")
 
 
 def plain_settings(hyper: Hyper) -> Setting:

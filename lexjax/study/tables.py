@@ -23,6 +23,7 @@ def runs_table(
     columns = _describe(plan, runs) | {"steps": np.array([points[-1] for points in plan.points])[problems]}
     columns |= _judge(values[:, -1], best) | {f"best_{name}": best[:, index] for index, name in enumerate(VALUES)}
     columns["best_accurate"] = accurate
+    columns["estimated"] = np.array([problem.mdp.counts is not None for problem in plan.problems])[problems]
     columns["patience"] = np.full(len(runs), plan.patience or np.inf)
     rest = {name: _setting(plan, name, problems, settings) for name in ("discount", *plan.base) if name not in columns}
     return pd.DataFrame(columns | rest, index=pd.Index(runs, name="run"))

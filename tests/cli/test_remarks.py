@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lexjax
+from lexjax.cli import advice
+from lexjax.learn.hyper import settings
+
+
+def short_at(level, **changes):
+    row = settings(lexjax.Hyper()) | {"steps": 10, "patience": float("inf"), "seed": 0, "solved": False}
+    (text,) = advice.falling_short(pd.DataFrame([row | {"short": level, level: 0.5, f"best_{level}": 1.0} | changes]))
+    return text
+
+
+def test_more_steps_come_first_and_mix_moves_the_way_that_helps_the_level():
+    assert "Try --steps 40 or more; or more --seeds." in short_at("safety")
+    assert "--set mix=0.02," in short_at("ltl", mix=0.002)
+    assert "--set mix=0.0004," in short_at("reward", mix=0.002)
+    assert f"--set mix={lexjax.Hyper().mix}," in short_at("ltl", mix=0.0)
+    assert "--set" not in short_at("ltl", mix=0.5) + short_at("reward", mix=0.0)
+
+
+def test_the_remedy_for_a_long_wait_is_one_that_the_command_has():
+    assert "--patience 1000" in advice.long_wait(1e7, 1e9, learned=False)
+    assert "--steps" in advice.long_wait(1e7, 1000, learned=True)
+    assert "--" not in advice.long_wait(1e7, 1000, learned=False)
+
+
+def test_solve_says_what_patience_leaves_of_the_reward(command):
+    words = command("solve", "long_corridor", "--patience", "10^3").words
+    assert 90 < float(words.rpartition("earns a reward of ")[2].rstrip(".")) < 99
+
+
+def test_compile_warns_of_a_word_that_it_splits(command):
+    assert "Goal is read as G oal" in command("compile", "F Goal").err
+    assert not command("compile", 'GFa & F "Goal" & F oal & Xfalse').err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["solve", "m.prism"], '[prism] with file = "m.prism"'),
+        (["sweep", "must_mix", "--vary", "steps=10,20"], "--steps"),
+        (["train", "must_mix", "--set", "patience=10"], "--patience"),
+        (["train", "must_mix", "--set", "alpha=0.1"], "step_size, stuck_below"),
+    ],
+)
+def test_an_honest_mistake_is_pointed_the_right_way(command, arguments, words):
+    Path("m.prism").write_text("mdp\n")
+    outcome = command(*arguments)
+    assert outcome.status == 2 and words in outcome.err
