@@ -54,3 +54,9 @@ def launch(arguments, before="", **variables):
     env |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1"} | variables
     command = [sys.executable, "-c", f"{before}\nfrom lexjax.cli.main import main\nmain()", *map(str, arguments)]
     return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(process, word):
+    """Wait until a process prints a word. If it ends first, fail with its errors."""
+    line = process.stdout.readline()
+    assert line == f"{word}\n", line or process.stderr.read()

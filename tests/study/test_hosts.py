@@ -36,7 +36,7 @@ def test_a_dead_host_ends_the_other_and_both_can_go_on(launch, port, tmp_path, u
     command = [*small.COMMAND, "--out", tmp_path, "--save-every", 0]
     first = launch([*command, *flags(port, 0)], "from lexjax.study import hosts; hosts.SILENCE = 4")
     second = launch([*command, *flags(port, 1)], small.HANG)
-    assert second.stdout.readline() == "saved\n"
+    small.wait_for(second, "saved")
     second.kill()
     _, notes = first.communicate(timeout=200)
     assert first.returncode == 1 and "Host 1 has died" in notes and "Traceback" not in notes
@@ -51,7 +51,8 @@ def test_a_dead_coordinator_ends_the_other(launch, port, tmp_path):
     idle = "import time; from lexjax.study.runner import Runner\n"
     idle += "Runner.finish = lambda *_: (print('began', flush=True), time.sleep(600))"
     first, second = (launch([*small.COMMAND, "--out", tmp_path, *flags(port, host)], idle) for host in range(2))
-    assert first.stdout.readline() == second.stdout.readline() == "began\n"
+    small.wait_for(first, "began")
+    small.wait_for(second, "began")
     first.kill()
     _, notes = second.communicate(timeout=200)
     assert second.returncode != 0 and "The same command goes on" in notes and "task died" in notes
