@@ -6,26 +6,28 @@ import lexjax
 from experiments.learner_success import EXAMPLES, share
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import print_table
-from lexjax.learn.hyper import DECAYING, with_settings
+from lexjax.learn.hyper import DECAYING, PRESETS, settings, with_settings
 
 NO_LOSS_TABLE = {"stuck_loss": 0, "ltl_bonus": 0.1, "ltl_step_size.end": 0.002}
+FROM_START = settings(PRESETS["from_start"])
 CHANGES = {
     "the defaults": {},
     "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
     "no interest": {"safety_interest": 0, "loss_interest": 0},
     "no scaling with the budget": {f"{name}.scaling": 0 for name in DECAYING},
-    "every episode from the start": {"restart": 0},
     "no undoing": {"undo": False},
     "ε-moves judged for safety": {"safe_jumps": False},
     "counterfactual updates": {"counterfactual": True},
+    "every episode from the start (`from_start`)": FROM_START,
+    "the same, with counterfactual updates": FROM_START | {"counterfactual": True},
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=8, help="for each example")
+    parser.add_argument("--seeds", type=int, default=4, help="for each example")
     parser.add_argument("--example-steps", type=int, default=2**20)
-    parser.add_argument("--problems", type=int, default=100)
+    parser.add_argument("--problems", type=int, default=48)
     parser.add_argument("--problem-steps", type=int, default=2**22)
     options = parser.parse_args()
     lexjax.use_all_cores()

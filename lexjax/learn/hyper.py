@@ -120,6 +120,9 @@ def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_s
 
 PRESETS = {
     "default": Hyper(),
+    "from_start": Hyper(
+        explore=Decay(0.1, 0.1), training_mix=Decay(0.8, 0.8), restart=0.0, episode_length=256, undo=False
+    ),
     "paper": _published(safety_bonus=0.0001, ltl_bonus=0.01, half_life=0.0, end_at_sink=False),
     "csrl": _published(safety_bonus=0.01, ltl_bonus=0.1, half_life=1024.0, end_at_sink=True),
 }
