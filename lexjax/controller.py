@@ -70,8 +70,7 @@ class Controller:
 
     def reset(self, key: jax.Array) -> ControllerState:
         """The state at the start of an episode. The key drives all the controller's random choices in it."""
-        if not hasattr(key, "dtype") or isinstance(key, np.generic):
-            raise InputError(f"The key is {key!r}. Give a JAX key, such as jax.random.key(0).")
+        check_key(key)
         return _reset(key)
 
     def step(
@@ -156,6 +155,12 @@ class Controller:
         states = order.take(first[:, None] + np.arange(counts.max(where=observations >= 0, initial=1)), mode="clip")
         with jax.ensure_compile_time_eval():
             return jax.tree.map(jnp.asarray, (self, _Directory(observations, states)))
+
+
+def check_key(key: object) -> None:
+    """Refuse a seed in place of a key."""
+    if not hasattr(key, "dtype") or isinstance(key, np.generic):
+        raise InputError(f"The key is {key!r}. Give a JAX key, such as jax.random.key(0).")
 
 
 def check_single(controller: Controller) -> None:

@@ -10,7 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, check_single, choose, first_state, read
+from lexjax.controller import (
+    CHOICE_WORDS,
+    Controller,
+    ControllerState,
+    check_key,
+    check_single,
+    choose,
+    first_state,
+    read,
+)
 from lexjax.errors import InputError
 from lexjax.problem import Problem
 
@@ -39,6 +48,7 @@ def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int
     """
     if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
         raise InputError(f"`steps` is {steps!r}. Give a positive integer; under jit, make it static.")
+    check_key(key)
     check_single(controller)
     num_actions = controller.kept.shape[-1] - controller.automata.jumps.shape[-1]
     if num_actions != problem.env.available.shape[-1]:

@@ -64,7 +64,7 @@ def estimated(problem: Problem) -> str:
     return f"These figures are estimates. {coverage}" if coverage else ""
 
 
-def falling_short(runs: "pd.DataFrame") -> list[str]:
+def falling_short(runs: "pd.DataFrame", usual_steps: int = 0) -> list[str]:
     """For rows of a study's table under one setting: at which levels they fall short, by how much, and what to try."""
     remarks = []
     for level in LEVELS:
@@ -76,14 +76,14 @@ def falling_short(runs: "pd.DataFrame") -> list[str]:
             which = f"seed{'s' if len(seeds) > 1 else ''} {', '.join(seeds[:5])}{', ...' if len(seeds) > 5 else ''}"
             size = low if low == high else f"{low} to {high}"
             remarks.append(f"{counted(len(short), 'run')} fell short at {level}, by {size} ({which}).")
-    return [" ".join([*remarks, _what_to_try(runs)])] if remarks else []
+    return [" ".join([*remarks, _what_to_try(runs, usual_steps)])] if remarks else []
 
 
-def _what_to_try(runs: "pd.DataFrame") -> str:
+def _what_to_try(runs: "pd.DataFrame", usual_steps: int) -> str:
     from lexjax.learn.hyper import Hyper, settings
 
     row, levels, defaults = runs[~runs["solved"]].iloc[0], set(runs["short"]), settings(Hyper())
-    tips, mix = [f"--steps {4 * int(row['steps'])} or more"], row["mix"]
+    tips, mix = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"], row["mix"]
     if "ltl" in levels and mix < _LARGE_MIX:
         tips.append(f"--set mix={min(10 * mix or defaults['mix'], _LARGE_MIX):.2g}, since random choices help the task")
     if "reward" in levels and np.isfinite(row["patience"]):

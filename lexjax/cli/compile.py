@@ -45,6 +45,6 @@ def _warn_of_split_words(formula: str, labels: tuple[str, ...]) -> None:
     for word in dict.fromkeys(re.findall(r"\b[FGX][a-z]{2,}\w*", formula)):
         if word[1:] in labels and word not in labels:
             note(
-                f'Warning: {word} is read as {word[0]} {word[1:]}. If it is one label, write "{word}" in double quotes. '
+                f'Warning: {word} is read as {word[0]} {word[1:]}. If it is one label, write "{word}" in quotes. '
                 "A problem whose environment has that label needs none."
             )

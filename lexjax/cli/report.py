@@ -9,6 +9,7 @@ from lexjax.cli import advice
 from lexjax.cli.controllers import write_files
 from lexjax.cli.terminal import BEST, columns, conclude, counted, figure, formulas, number
 from lexjax.exact.verdict import LEVELS
+from lexjax.learn.loop import default_steps
 from lexjax.study.parts import VALUES
 from lexjax.study.study import Study, best_row
 
@@ -72,12 +73,13 @@ def _remarks(study: Study, ranking: pd.DataFrame, bests: Bests) -> list[str]:
     first = table[table["setting"] == ranking["setting"].iloc[0]]
     for name, runs in first.groupby("problem", sort=False):
         best, waits = bests[name, runs["discount"].iloc[0]], runs["wait"].dropna()
-        short, patience = advice.falling_short(runs), runs["patience"].iloc[0]
+        problem = study.problem(runs.index[0])
+        short, patience = advice.falling_short(runs, default_steps(problem)), runs["patience"].iloc[0]
         own = [
             *(f"Under the setting ranked first, {text}" if len(ranking) > 1 else text for text in short),
             advice.cost_of_safety(best),
             advice.long_wait(waits.quantile(interpolation="higher"), patience, learned=True) if len(waits) else "",
-            advice.estimated(study.problem(runs.index[0])),
+            advice.estimated(problem),
             "" if best["accurate"] else "The solver could not confirm the accuracy of the best possible values.",
         ]
         remarks += [f"{name}: {text}" if table["problem"].nunique() > 1 else text for text in own if text]

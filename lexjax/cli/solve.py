@@ -1,5 +1,9 @@
 """`lexjax solve`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from lexjax.cli import options
 from lexjax.cli.controllers import check_files, write_files
 from lexjax.cli.terminal import BEST, columns, conclude, figure, formulas
@@ -12,10 +16,11 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Compute the best values, and a controller, from the environment's table."""
-    from lexjax.cli import advice
-    from lexjax.cli.parse import parse_value
-    from lexjax.exact.solve import solve
-    from lexjax.problem_file import load_problem
+    with _uncollected():
+        from lexjax.cli import advice
+        from lexjax.cli.parse import parse_value
+        from lexjax.exact.solve import solve
+        from lexjax.problem_file import load_problem
 
     check_files(controller or [])
     every = None if patience is None else parse_value(patience, "--patience")
@@ -31,3 +36,14 @@ def solve(
     ]
     conclude(record if as_json else columns([["", "", "best possible"], *rows], left=2), remarks)
     write_files(controller or [], best.controller, loaded, "the controller")
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports take most of a small solve. What they make lives on, so the collector need never search it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -24,6 +24,25 @@ class Step(NamedTuple):
     terminated: bool
 
 
+class _GuardedStep(Step):
+    """Refuses to be compared with an observation. `lambda state: state == 5` would be a label that never holds."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, tuple) or len(other) != len(self):
+            raise InputError(
+                f"A label's function compares its argument with {other!r}, but is given a whole step. Compare one of "
+                f"its fields ({', '.join(Step._fields)}), or give the label as a list of observations."
+            )
+        return tuple(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = Step.__hash__
+
+
 Labels = Mapping[str, Iterable[Any] | Callable[[Step], Any]]
 
 
@@ -59,6 +78,7 @@ class Observer:
     def after(self, step: Step) -> Observed:
         """The state that a step leads to."""
         number = self._numbering.number(step.next_observation)
+        step = _GuardedStep(*step)
         holds = [bool(rule(step)) if callable(rule) else number in rule for rule in self._labels.values()]
         return Observed(number, bool(step.terminated), tuple(holds))
 

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 import lexjax
 from lexjax.cli import advice
 from lexjax.learn.hyper import PRESETS, settings
+from lexjax.learn.loop import default_steps
 from lexjax.study.batch import Batch
 from tests.study import small
 
@@ -29,7 +30,8 @@ def test_train_prints_the_contracts_json(command):
 def test_train_says_how_runs_fell_short_and_what_to_try(command):
     outcome = command(*TRAIN, "--set", "step_size=0")
     assert "best possible median lowest highest" in outcome.words and "Solved: 0 of 6 runs." in outcome.words
-    assert "fell short at" in outcome.words and "Try --steps 32768" in outcome.words and not outcome.err
+    usual = default_steps(lexjax.load_problem(small.PROBLEM))
+    assert "fell short at" in outcome.words and f"Try --steps {usual} or more" in outcome.words and not outcome.err
 
 
 def test_advice_names_the_level_the_gap_and_the_setting():
