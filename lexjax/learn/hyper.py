@@ -70,6 +70,13 @@ class Hyper:
     sarsa: bool = _static(False)
     end_at_sink: bool = _static(False)
 
+    @staticmethod
+    def preset(name: str) -> "Hyper":
+        """The settings named `default`, `from_start`, `paper` or `csrl`."""
+        if name not in PRESETS:
+            raise InputError(f"There is no preset {name!r}. {suggest(name, PRESETS)}")
+        return PRESETS[name]
+
     def at(self, progress: Any, *, episode: Any = 0.0, plenty: Any = 1.0) -> "Hyper":
         """The settings at a point of training, each as one number.
 
