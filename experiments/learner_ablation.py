@@ -12,7 +12,8 @@ NO_LOSS_TABLE = {"stuck_loss": 0, "ltl_bonus": 0.1, "ltl_step_size.end": 0.002}
 FROM_START = settings(PRESETS["from_start"])
 CHANGES = {
     "the defaults": {},
-    "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
+    "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE
+    | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
     "no interest": {"safety_interest": 0, "loss_interest": 0},
     "no scaling with the budget": {f"{name}.scaling": 0 for name in DECAYING},
     "no undoing": {"undo": False},

@@ -60,7 +60,9 @@ def agreement(problem, baseline, runs, steps):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=2**17, help="a run, in a batch; a single run takes 32 times as many")
+    parser.add_argument(
+        "--steps", type=int, default=2**17, help="a run, in a batch; a single run takes 32 times as many"
+    )
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     lexjax.use_all_cores()

@@ -1,14 +1,14 @@
 """How often the defaults solve the examples and fresh random problems, with and without restarts."""
 
 import argparse
-from importlib.resources import files
 
 import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import print_table
 from lexjax.learn.hyper import PRESETS
+from lexjax.problem_file import examples
 
-EXAMPLES = sorted(path.name.removesuffix(".toml") for path in files("lexjax").joinpath("examples").iterdir())
+EXAMPLES = list(examples())
 EXAMPLE_STEPS, RANDOM_STEPS = 2**22, 2**24
 
 

@@ -108,7 +108,9 @@ def make_trainer(problem, hyper):
                 for time in range(length):
                     rng, word = random_word(rng)
                     coin = (word >> u64(16)) & u64(0xFFFF)
-                    c = member(good if undone else available if coin < explores else good if coin < mixes else greedy, word)
+                    c = member(
+                        good if undone else available if coin < explores else good if coin < mixes else greedy, word
+                    )
                     acts = c < A
                     row = (s * u64(A) + (c if acts else u64(0))) * u64(K)
                     outcome = row

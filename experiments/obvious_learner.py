@@ -40,7 +40,9 @@ def train(key, problem, hyper, steps):
             timed = (
                 v + now.safety_interest * v * (1 - v),
                 jnp.where(f < now.stuck_below, w + now.stuck_loss * (1 - w), w),
-                jnp.where(automata.accepting[m2, env.letters[s2]], f + now.ltl_bonus * (1 - f), f * (1 - now.ltl_bonus**2)),
+                jnp.where(
+                    automata.accepting[m2, env.letters[s2]], f + now.ltl_bonus * (1 - f), f * (1 - now.ltl_bonus**2)
+                ),
                 env.rewards[s, a, k] + problem.discount * r,
             )
             sizes = now.step_size * acts, now.step_size, now.ltl_step_size, now.reward_step_size

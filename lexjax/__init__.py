@@ -69,10 +69,10 @@ if TYPE_CHECKING:
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.hyper import Decay as Decay
     from lexjax.learn.hyper import Hyper as Hyper
+    from lexjax.learn.loop import train as train
     from lexjax.learn.one_step import choose_action as choose_action
     from lexjax.learn.one_step import triple_update as triple_update
     from lexjax.learn.run import Run as Run
-    from lexjax.learn.loop import train as train
     from lexjax.plot.grid import plot_policy as plot_policy
     from lexjax.plot.study import plot_study as plot_study
     from lexjax.problem import Problem as Problem
@@ -83,10 +83,10 @@ if TYPE_CHECKING:
     from lexjax.rollouts import rollout as rollout
     from lexjax.spec.compile import compile_ltl as compile_ltl
     from lexjax.spec.compile import compile_safety as compile_safety
+    from lexjax.store.controllers import load_controller as load_controller
     from lexjax.study.devices import use_all_cores as use_all_cores
     from lexjax.study.study import load_study as load_study
     from lexjax.study.sweep import sweep as sweep
-    from lexjax.store.controllers import load_controller as load_controller
 
 
 def __getattr__(name: str) -> Any:

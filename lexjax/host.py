@@ -62,12 +62,14 @@ class Host(Generic[T]):
         """The value. In a batch, all members must stand for the same one."""
         tickets = np.unique(np.asarray(self.ticket).reshape(-1, 4), axis=0)
         if len(tickets) != 1:
-            raise InputError("This is a batch of different problems. Take one out: jax.tree.map(lambda x: x[i], batch).")
+            raise InputError(
+                "This is a batch of different problems. Take one out: jax.tree.map(lambda x: x[i], batch)."
+            )
         try:
             return _values[tickets.tobytes()]
         except KeyError:
             raise InputError(
-                "The problem that this came from no longer exists. Keep the problems that you stack or pass through jit."
+                "The problem that this came from no longer exists. Keep problems that you stack or pass through jit."
             ) from None
 
     def __reduce__(self) -> tuple[Any, ...]:

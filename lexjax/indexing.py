@@ -31,4 +31,6 @@ def put(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Array:
     if index.ndim == 0:
         return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
     values = value.reshape(index.size, *array.shape[1:])
-    return array.at[index.ravel()].set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
+    return array.at[index.ravel()].set(
+        values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False
+    )

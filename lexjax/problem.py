@@ -102,7 +102,8 @@ def assemble(env: MDP | Simulator, safety: Automaton, task: Automaton, discount:
         mdp, names, sampler = env, env.names, sample_table(env, letter_of_state)
     else:
         letters = tuple(
-            frozenset(name for bit, name in enumerate(labels) if letter >> bit & 1) for letter in range(1 << len(labels))
+            frozenset(name for bit, name in enumerate(labels) if letter >> bit & 1)
+            for letter in range(1 << len(labels))
         )
         mdp, names, sampler = None, Names(labels=env.label_names), SimulatorSampler(env, labels)
     return Problem(
@@ -123,6 +124,12 @@ def with_discount(problem: Problem, discount: float) -> Problem:
 
 def check_discount(discount: object) -> float:
     """Refuse a discount outside [0, 1)."""
+    if isinstance(discount, jax.core.Tracer):
+        raise InputError(
+            "`discount` is traced. To sweep it, use dataclasses.replace(problem, discount=...) under vmap."
+        )
+    if isinstance(discount, jax.Array | np.ndarray) and discount.ndim == 0:
+        discount = discount.item()
     if isinstance(discount, bool) or not isinstance(discount, Real) or not 0 <= float(discount) < 1:
         raise InputError(f"`discount` is {discount!r}. Give a number from 0 up to, but not including, 1, such as 0.99.")
     return float(discount)

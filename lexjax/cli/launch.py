@@ -16,8 +16,8 @@ from lexjax.cli.cluster import join_cluster
 from lexjax.cli.controllers import check_files
 from lexjax.cli.report import report
 from lexjax.cli.terminal import note
-from lexjax.errors import InputError, suggest
-from lexjax.learn.hyper import PRESETS
+from lexjax.errors import InputError
+from lexjax.learn.hyper import Hyper
 from lexjax.problem import with_discount
 from lexjax.study.devices import use_all_cores
 from lexjax.study.hosts import HostLost
@@ -36,14 +36,13 @@ def what_to_run(
 ) -> dict[str, Any]:
     """The problems and the settings, as arguments of `sweep`. Each row of the list meets each point of the grid."""
     use_all_cores()
-    if preset not in PRESETS:
-        raise InputError(f"There is no preset {preset!r}. {suggest(preset, PRESETS)}")
+    base = Hyper.preset(preset)
     given = {"--set": changes, "--vary": axes, "--draw": ranges, "--list": {name for row in listed for name in row}}
     for (first, names), (second, others) in combinations(given.items(), 2):
         if twice := overlap(names, others):
             raise InputError(f"`{twice}` is given by both {first} and {second}. Keep one.")
-    check_setting_names(PRESETS[preset], changes)
-    hyper, named = applied(PRESETS[preset], changes), named_problems(problems)
+    check_setting_names(base, changes)
+    hyper, named = applied(base, changes), named_problems(problems)
     if "discount" in changes:
         named = {name: with_discount(problem, changes["discount"]) for name, problem in named.items()}
     return {"problems": named, "hyper": hyper, "vary": grid(axes, listed), "ranges": ranges}

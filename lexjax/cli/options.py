@@ -26,7 +26,7 @@ FirstSeed = Annotated[int, Option("--seed", metavar="K", help="The first seed; t
 Steps = Annotated[
     str | None, Option(metavar="N", help="Steps a run, such as 4194304, 4e6 or 2^22. The default suits the problem.")
 ]
-Preset = Annotated[str, Option(metavar="NAME", help="The settings to start from: default, paper or csrl.")]
+Preset = Annotated[str, Option(metavar="NAME", help="The settings to start from: default, from_start, paper or csrl.")]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Change a setting, or the discount, in every run. May be repeated."),

@@ -130,7 +130,7 @@ def sample_table(mdp: MDP, letters: NDArray[np.int32]) -> TableSampler:
     )
 
 
-def _thresholds(probabilities: NDArray[np.float64]) -> NDArray[np.uint32]:
+def _thresholds(probabilities: NDArray[Any]) -> NDArray[np.uint32]:
     """Integers keep each probability to within 2^-32; a float32 running sum would lose all below 1e-7."""
     later = np.cumsum(probabilities[..., ::-1], axis=-1)[..., ::-1] - probabilities
     return np.clip(NEVER - np.round(later * 2.0**32), 0, NEVER).astype(np.uint32)

@@ -1,8 +1,8 @@
 """What `vmap` does to the training loop.
 
 Left to itself, `vmap` gives every table a batch axis, and a CPU then pays for index arithmetic at each read. Here any
-nest of `vmap`s becomes one batch, whose stores lie end to end in flat arrays. An accelerator steps all the runs at once,
-and a CPU takes them a block at a time. Results are the same.
+nest of `vmap`s becomes one batch, whose stores lie end to end in flat arrays. An accelerator steps all the runs at
+once, and a CPU takes them a block at a time. Results are the same.
 """
 
 import math
@@ -43,13 +43,15 @@ def batched(loop: Loop) -> Advance:
 
 
 def _varying(tree: Any, source: Any) -> Any:
-    """Under `shard_map`, a loop's carry must be marked as differing between devices wherever anything it depends on does."""
+    """Under `shard_map`, a loop's carry must be marked as differing between devices if anything that it uses does."""
 
     def axes(leaf: jax.Array) -> frozenset[Any]:
         return jax.typeof(leaf).manual_axis_type.varying
 
     wanted = frozenset().union(*map(axes, jax.tree.leaves((tree, source))))
-    return jax.tree.map(lambda leaf: lax.pcast(leaf, tuple(wanted - axes(leaf)), to="varying"), tree) if wanted else tree
+    return (
+        jax.tree.map(lambda leaf: lax.pcast(leaf, tuple(wanted - axes(leaf)), to="varying"), tree) if wanted else tree
+    )
 
 
 def _over_runs(loop: Loop, varies: list[bool]) -> Advance:
@@ -69,7 +71,7 @@ def _over_runs(loop: Loop, varies: list[bool]) -> Advance:
             return jnp.broadcast_to(leaf, (outer, inner, *leaf.shape[2:])).reshape(outer * inner, *leaf.shape[2:])
 
         (leaves, structure), also = jax.tree.flatten(problem), jax.tree.leaves(mapped[0])
-        problems = structure.unflatten(map(merged, leaves, also, varies))
+        problems = jax.tree.unflatten(structure, map(merged, leaves, also, varies))
         either = [a or b for a, b in zip(also, varies, strict=True)]
         runs = _over_runs(loop, either)(problems, jax.tree.map(merged, runs, mapped[1]), rounds)
         runs = jax.tree.map(lambda leaf: leaf.reshape(outer, inner, *leaf.shape[1:]), runs)
@@ -87,7 +89,7 @@ def _run_batch(loop: Loop, varies: list[bool], problem: Problem, runs: Run, roun
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stores)
     flat = flat._replace(table=stores.table.reshape(-1, stores.table.shape[-1]))
     runs, flat = lax.platform_dependent(
-        *(flat, problem, replace(runs, **dict.fromkeys(Store._fields)), rounds),
+        *(flat, problem, replace(runs, table=None, visited=None, listed=None), rounds),
         cpu=fit_to_cpu(partial(_in_blocks, loop, varies), count, problem),
         default=partial(_in_blocks, loop, varies, count, put),
     )
@@ -108,12 +110,14 @@ def _in_blocks(
         filled = jnp.concatenate([leaf, jnp.broadcast_to(leaf[-1], (blocks * size - count, *leaf.shape[1:]))])
         return filled.reshape(blocks, *[size] * (size > 1), *leaf.shape[1:])
 
-    def one_block(store: Store, block: tuple[jax.Array, Run, list[Any]]) -> tuple[Store, tuple[jax.Array, jax.Array]]:
+    def one_block(store: Store, block: Any) -> tuple[Store, Any]:
         places, runs, own = block
 
         def each(function: Callable[..., Any], *shared: Any) -> Callable[..., Any]:
             def one(own: list[Any], args: Any) -> Any:
-                problem = structure.unflatten(a if b is None else b for a, b in zip(leaves, own, strict=True))
+                problem = jax.tree.unflatten(
+                    structure, [a if b is None else b for a, b in zip(leaves, own, strict=True)]
+                )
                 return jax.jit(function, inline=True)(problem, *args, *shared)
 
             return lambda *args: (jax.vmap(one) if size > 1 else one)(own, args)

@@ -49,6 +49,6 @@ def happens(word: jax.Array, chance: jax.Array) -> jax.Array:
 
 
 def below(word: jax.Array, count: jax.Array | int) -> jax.Array:
-    """A whole number below `count`, each about as likely. The word's low bits decide, so one word serves `happens` too."""
+    """A whole number below `count`, each about as likely. The low bits decide, so the word can serve `happens` too."""
     share = (((word << 16) | (word >> 16)) >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
     return (share * jnp.float32(count)).astype(jnp.int32)

@@ -49,7 +49,9 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         @jax.jit
         def kernel(store: Any, full: list[jax.Array]) -> Any:
             given = iter(full)
-            rest = structure.unflatten(next(given) if leaf.size else jnp.zeros_like(leaf) for leaf in leaves)
+            rest = jax.tree.unflatten(
+                structure, [next(given) if leaf.size else jnp.zeros_like(leaf) for leaf in leaves]
+            )
             return function(store, *rest), lax.optimization_barrier(full)
 
         results = kernel(store, [leaf for leaf in leaves if leaf.size])

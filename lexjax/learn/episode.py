@@ -43,17 +43,17 @@ class Walker(NamedTuple):
 class Write(NamedTuple):
     """A value for one index of a flat array, or for each of several."""
 
-    index: jax.Array
+    where: jax.Array
     value: Any
 
 
 def begin(problem: Problem, context: Context, met: jax.Array, visited: ProductState, position: jax.Array) -> Walker:
     """Begin at the start, or with probability `restart` in any state met so far."""
-    now, (word, *bits, when) = context.now, draw(context.stream, position)
+    now, (word, left, right, when) = context.now, draw(context.stream, position)
     coin = draw(context.stream, position + 1)[1]  # The first choice takes no step, which leaves this word free.
     slot = staged(_first_slot(problem, context) + below(word, met))
     old = staged(jax.tree.map(lambda leaf: pick(leaf, slot), visited))
-    state = _either(happens(coin, now.restart) & (met > 0), old, sample_start(bits, problem))
+    state = _either(happens(coin, now.restart) & (met > 0), old, sample_start((left, right), problem))
     none = met * 0 - 1  # Not a constant, so that under `shard_map` it has the type of the choices to come.
     moment = position + 2 + below(when, now.episode_length)
     return Walker(state, _row_index(problem, context, state), none, none, state, moment)
@@ -67,7 +67,9 @@ def idle(problem: Problem, context: Context, table: jax.Array) -> Write:
     return Write(index, Q(*jnp.unstack(table[index], axis=-1)))
 
 
-def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, position: jax.Array) -> tuple[Walker, Write]:
+def step(
+    problem: Problem, context: Context, walker: Walker, table: jax.Array, position: jax.Array
+) -> tuple[Walker, Write]:
     """Take the choice, make the next one, and work out the update. With no choice yet, only make one."""
     now, words, (_, memories, choices, width) = context.now, draw(context.stream, position), table_shape(problem)
     moves, taken = walker.choice >= 0, staged(jnp.maximum(walker.choice, 0))
@@ -94,7 +96,8 @@ def step(problem: Problem, context: Context, walker: Walker, table: jax.Array, p
         ahead, write = learn(walker.state.memory)
     noted = _either(position == walker.moment, ahead[0], walker.noted)
     back = walker.state, walker.row, walker.instead, -1
-    return Walker(*_either(walker.instead < 0, ahead, back), noted, walker.moment), write
+    state, row, choice, instead = _either(walker.instead < 0, ahead, back)
+    return Walker(state, row, choice, instead, noted, walker.moment), write
 
 
 def finish(

@@ -89,7 +89,10 @@ class Hyper:
         decays = jax.tree.map(lambda *numbers: jnp.stack(numbers), *(getattr(hyper, name) for name in DECAYING))
         start, half_life = decays.start, decays.half_life
         end = jnp.minimum(decays.end * jnp.exp(-decays.scaling * jnp.log(plenty)), jnp.maximum(start, decays.end))
-        geometric, straight = start * jnp.exp(progress * jnp.log(end / start)), start + rounded(progress * (end - start))
+        geometric, straight = (
+            start * jnp.exp(progress * jnp.log(end / start)),
+            start + rounded(progress * (end - start)),
+        )
         hyperbolic = jnp.maximum(start * half_life / (half_life + episode), end)
         values = jnp.where(half_life > 0, hyperbolic, jnp.where((start > 0) & (end > 0), geometric, straight))
         # A larger budget can wait longer before it gives up on the task.
@@ -141,8 +144,9 @@ MAX_EPISODE_LENGTH = 2**20
 
 def spelled_out(hyper: Hyper) -> Hyper:
     """`hyper` with a `Decay` wherever one number stood for it."""
-    held = {name: value for name in DECAYING if not isinstance(value := getattr(hyper, name), Decay)}
-    return replace(hyper, **{name: Decay(value, value) for name, value in held.items()})
+    given = {name: getattr(hyper, name) for name in DECAYING}
+    held: dict[str, Any] = {name: Decay(value, value) for name, value in given.items() if not isinstance(value, Decay)}
+    return replace(hyper, **held)
 
 
 def check_hyper(hyper: Hyper) -> None:
@@ -151,14 +155,16 @@ def check_hyper(hyper: Hyper) -> None:
         raise InputError(f"`hyper` is a {type(hyper).__name__}. Pass lexjax.Hyper(), with any settings changed.")
     for name, value in settings(hyper).items():
         if np.ndim(value):
-            raise InputError(f"The setting {name} has shape {np.shape(value)}. Give one number, and sweep it with vmap.")
+            raise InputError(
+                f"The setting {name} has shape {np.shape(value)}. Give one number, and sweep it with vmap."
+            )
         if not isinstance(value, jax.core.Tracer):
             check_setting(name, value.item() if hasattr(value, "item") else value)
 
 
 def settings(hyper: Hyper) -> dict[str, Any]:
     """Every setting by its dotted name, such as `step_size.end`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in vars(spelled_out(hyper)).items():
         if name in DECAYING:
             flat |= {f"{name}.{part}": number for part, number in vars(value).items()}

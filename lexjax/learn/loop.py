@@ -34,6 +34,8 @@ def train(key: jax.Array, problem: Problem, hyper: Hyper | None = None, steps: i
         raise InputError(f"`problem` is a {type(problem).__name__}. Make one with load_problem or make_problem.")
     if not isinstance(key, jax.Array | np.ndarray):
         raise InputError(f"`key` is {key!r}. Make one with jax.random.key(seed).")
+    if jax.random.key_data(key).ndim != 1 or np.ndim(problem.discount):
+        raise InputError("`train` takes one key and one problem. For a batch of either, use jax.vmap or lexjax.sweep.")
     hyper = Hyper() if hyper is None else hyper
     steps = default_steps(problem) if steps is None else steps
     return advance(problem, start(key, problem, hyper, steps), num_rounds(steps, hyper))
@@ -54,10 +56,10 @@ def _rounds(each: Each, put: Put, place: jax.Array, runs: Run, store: Store, rou
     length = runs.hyper.episode_length
 
     def apply(arrays: Any, write: Write) -> Any:
-        return jax.tree.map(lambda array, value: put(array, write.index, value), arrays, write.value)
+        return jax.tree.map(lambda array, value: put(array, write.where, value), arrays, write.value)
 
     def enter(table: jax.Array, write: Write) -> jax.Array:
-        return put(table, write.index, jnp.stack(write.value, axis=-1))
+        return put(table, write.where, jnp.stack(write.value, axis=-1))
 
     def one_round(_: jax.Array, carry: tuple[Run, Store]) -> tuple[Run, Store]:
         runs, store = carry

@@ -21,7 +21,7 @@ MAX_ENTRIES = 2**28  # 4 GiB a run
 class Q(NamedTuple):
     """The last axis of a table. None of these is the value of a controller: `evaluate` gives those."""
 
-    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf if the choice is not available, -1 if it has no bearing
+    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf if not available, and -1 for an ε-move
     loss: Any  # the chance of failing the task, however long it takes
     ltl: Any  # Qφ: how soon and how often the task automaton accepts
     reward: Any  # QR: the discounted reward

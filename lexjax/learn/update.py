@@ -17,7 +17,9 @@ def update(entry: Q, outcome: Outcome, after: Q, now: Hyper) -> Q:
     target = Q(
         risk=jnp.where(outcome.unsafe, 1, (1 - now.safety_bonus) * _with_interest(after.risk, now.safety_interest)),
         loss=jnp.where(stuck, _towards(loss, 1, now.stuck_loss), loss),
-        ltl=jnp.where(outcome.accepting, _towards(after.ltl, 1, now.ltl_bonus), _towards(after.ltl, 0, now.ltl_bonus**2)),
+        ltl=jnp.where(
+            outcome.accepting, _towards(after.ltl, 1, now.ltl_bonus), _towards(after.ltl, 0, now.ltl_bonus**2)
+        ),
         reward=outcome.reward + rounded(outcome.discount * after.reward),
     )
     # An ε-move takes no time, so it is worth just what it leads to.

@@ -10,7 +10,11 @@ import pytest
 import lexjax
 
 PROBLEM = lexjax.make_problem(
-    lexjax.from_grid("S" + "." * 98 + "d\n" + ("." * 99 + "b\n") * 20, {"S": {"start": True}, "d": {"labels": ["d"]}, "b": {"labels": ["b"]}}, slip=0.2),
+    lexjax.from_grid(
+        "S" + "." * 98 + "d\n" + ("." * 99 + "b\n") * 20,
+        {"S": {"start": True}, "d": {"labels": ["d"]}, "b": {"labels": ["b"]}},
+        slip=0.2,
+    ),
     safety="G !(d & X d)",
     ltl="F G b",
 )

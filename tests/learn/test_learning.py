@@ -1,7 +1,6 @@
 """The learner's controllers, judged exactly."""
 
 from dataclasses import replace
-from importlib.resources import files
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +9,11 @@ import pytest
 
 import lexjax
 from lexjax.exact.verdict import solved
-
-EXAMPLES = sorted(path.name.removesuffix(".toml") for path in files("lexjax").joinpath("examples").iterdir())
+from lexjax.problem_file import examples
 
 
 def test_the_defaults_solve_every_example():
-    table = lexjax.sweep(EXAMPLES, seeds=2, steps=2**22).table
+    table = lexjax.sweep(list(examples()), seeds=2, steps=2**21).table
     assert len(table) == 24
     assert table.loc[~table["solved"], "problem"].tolist() == []
 

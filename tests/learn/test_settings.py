@@ -59,12 +59,17 @@ def test_without_restarts_nothing_is_undone():
         ({"steps": -1}, "`steps` is -1"),
         ({"steps": 2**41}, "from 0 to 2\\*\\*40"),
         ({"problem": "patrol"}, "load_problem"),
+        ({"key": jax.random.split(KEY)}, "use jax.vmap"),
         ({"key": 0}, "jax.random.key"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         lexjax.train(**{"key": KEY, "problem": PROBLEM, "steps": 1024} | arguments)
+
+
+def test_a_discount_may_be_a_jax_scalar():
+    assert lexjax.make_problem(PROBLEM.mdp, discount=jax.numpy.float32(0.5)).exact_discount == 0.5
 
 
 def test_traced_steps_are_explained():

@@ -1,4 +1,4 @@
-"""The method in plain Python and float64, written from its description. It shares only random words with the library."""
+"""The method in plain Python and float64, from its description. It shares only random words with the library."""
 
 import functools
 import math
