@@ -62,16 +62,16 @@ def main() -> None:
     speed, overall = (flags.runs * flags.steps / seconds for seconds in (many.training, many.total))
     print(f"{PROBLEM}, {flags.steps:,} steps a run, JAX {jax.__version__}, {jax.local_device_count()} devices\n")
     rest = many.total / many.training - 1
-    rows = {
-        f"Training {flags.few:,} runs": f"{few_speed / 1e6:.1f} million steps a second",
-        f"Training {flags.runs:,} runs": f"{speed / 1e6:.1f} million, or {speed / few_speed:.0%} of that",
-        "The same, with all else counted": f"{overall / 1e6:.1f} million, or {overall / few_speed:.0%}",
-        "Compiling, evaluating 4 curve points and saving add": f"{rest:.0%} to {many.training:.0f} s",
-        "Peak memory of the process": f"{peak / 1e9:.2f} GB",
-        "Size on the disk": f"{disk / 1e6:.1f} MB",
-        "Solved": f"{many.solved:,} of {flags.runs:,}",
-    }
-    print_table(["Measure", "Value"], rows.items())
+    rows = [
+        (f"Training {flags.few:,} runs", f"{few_speed / 1e6:.1f} million steps a second"),
+        (f"Training {flags.runs:,} runs", f"{speed / 1e6:.1f} million, or {speed / few_speed:.0%} of that"),
+        ("The same, with all else counted", f"{overall / 1e6:.1f} million, or {overall / few_speed:.0%}"),
+        ("Compiling, evaluating 4 curve points and saving add", f"{rest:.0%} to {many.training:.0f} s"),
+        ("Peak memory of the process", f"{peak / 1e9:.2f} GB"),
+        ("Size on the disk", f"{disk / 1e6:.1f} MB"),
+        ("Solved", f"{many.solved:,} of {flags.runs:,}"),
+    ]
+    print_table(["Measure", "Value"], rows)
 
 
 if __name__ == "__main__":

@@ -46,9 +46,9 @@ def test_parameters_are_swept_by_vmap_and_an_ended_episode_stays_put(rooms):
 
     sweep = jax.jit(jax.vmap(jax.vmap(walk_right, (0, None)), (None, 0)))
     indices, goals, rewards = sweep(jax.random.split(jax.random.key(0), 500), jnp.array([0, 0.5]))
-    assert (indices[0] == np.array([112, 113 + 169, 113 + 169, 113 + 169])).all()
-    assert (goals[0] == np.array([False, True, True, True])).all()
-    assert (rewards[0] == np.array([0, 1, 0, 0])).all()
+    assert (np.asarray(indices[0]) == [112, 113 + 169, 113 + 169, 113 + 169]).all()
+    assert (np.asarray(goals[0]) == [False, True, True, True]).all()
+    assert (np.asarray(rewards[0]) == [0, 1, 0, 0]).all()
     assert goals[1, :, 1].mean() == pytest.approx(0.25, abs=0.06)
 
 

@@ -134,7 +134,7 @@ def test_a_full_disk_loses_nothing(writes, folder, unbroken, always_saving, monk
 
 
 def test_a_live_study_keeps_its_folder_and_a_killed_one_gives_it_up(folder, unbroken, launch, slices):
-    process = launch([*small.COMMAND, "--out", folder, "--save-every", 0], small.HANG)
+    process = launch([*small.COMMAND, "--out", folder, "--save-every", 0], small.HANG, JAX_NUM_CPU_DEVICES="2")
     small.wait_for(process, "saved")
     before = small.contents(folder)
     with pytest.raises(lexjax.InputError, match="still running"):
