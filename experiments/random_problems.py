@@ -6,8 +6,7 @@ import numpy as np
 
 import lexjax
 
-TUNING_SEED = 0  # The defaults were chosen on this draw,
-REPORT_SEED = 2026  # and success rates are reported on this one.
+REPORT_SEED = 2026  # Success rates are reported on this draw. The defaults were chosen on that of seed 0.
 
 # In both families d is danger, a and b are goals, and c is a region.
 SAFETY = ("G !d", "G !(d & X d)", "!d W a", "!b W a", "G (d -> X !d)", "G (d -> X c)", "G (a -> X !d)")

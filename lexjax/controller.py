@@ -129,7 +129,7 @@ class Controller:
         else:
             misfits = self._misfits(names)
         xp: Any = jnp if any(isinstance(item, Tracer) for item in (misfits, *values)) else np
-        fits = xp.all(misfits != xp.asarray(values, bool).astype(np.int8), axis=-1)
+        fits = xp.all(misfits != xp.broadcast_to(xp.asarray(values, bool).astype(np.int8), misfits.shape), axis=-1)
         return xp.where(fits.any(), fits.argmax(), -1).astype(np.int32)
 
     def __getstate__(self) -> dict[str, Any]:

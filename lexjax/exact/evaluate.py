@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax.controller import Controller
+from lexjax.controller import Controller, check_controller
 from lexjax.envs.mdp import MDP
 from lexjax.errors import InputError
 from lexjax.exact.align import Alignment, align, read_letters
@@ -76,11 +76,7 @@ def closed_loop(problem: Problem, controller: Controller, everywhere: bool = Fal
 
 def _flatten(controller: Controller) -> tuple[tuple[int, ...], Controller]:
     """The batch's shape, and the batch in NumPy with one leading axis and no vocabulary."""
-    if not isinstance(controller, Controller):
-        raise InputError(
-            f"The controller is a {type(controller).__name__}, not a Controller. "
-            "Pass lexjax.make_controller(problem, run) or lexjax.solve(problem).controller."
-        )
+    check_controller(controller)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(controller)):
         raise InputError(
             "`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches."
