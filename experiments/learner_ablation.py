@@ -26,6 +26,8 @@ CHANGES = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, help="only the first so many; counterfactual updates are slow")
+    parser.add_argument("--examples", nargs="+", default=EXAMPLES)
     parser.add_argument("--seeds", type=int, default=4, help="for each example")
     parser.add_argument("--example-steps", type=int, default=2**20)
     parser.add_argument("--problems", type=int, default=48)
@@ -35,12 +37,15 @@ def main():
     problems = {str(number): each for number, each in enumerate(draw_problems(REPORT_SEED, options.problems))}
 
     def rows():
-        for name, changes in CHANGES.items():
+        for name, changes in list(CHANGES.items())[: options.rows]:
             hyper = with_settings(lexjax.Hyper(), changes)
-            examples = lexjax.sweep(EXAMPLES, seeds=options.seeds, steps=options.example_steps, hyper=hyper).table
-            yield name, share(examples), share(lexjax.sweep(problems, steps=options.problem_steps, hyper=hyper).table)
+            row = [name, share(lexjax.sweep(options.examples, None, hyper=hyper, **each_example).table)]
+            yield row + (
+                [share(lexjax.sweep(problems, steps=options.problem_steps, hyper=hyper).table)] if problems else []
+            )
 
-    print_table(["Learner", "Examples", "Random problems"], rows())
+    each_example = {"seeds": options.seeds, "steps": options.example_steps}
+    print_table(["Learner", "Examples", *(["Random problems"] if problems else [])], rows())
 
 
 if __name__ == "__main__":
