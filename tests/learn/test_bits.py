@@ -1,5 +1,7 @@
 """The counter hash against what chance allows. Each bound is passed by a true generator but once in 10,000."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,15 +14,21 @@ from lexjax.learn.bits import below, draw, happens, open_stream, seed_of
 RARE = 1e-4
 
 
-def run_words(seed, rounds, positions):
-    """[rounds, positions, 4] the words of the run with this seed."""
-    words = seed_of(jax.random.key(seed))
-    return jax.vmap(lambda n: jnp.stack(draw(open_stream(words, n), jnp.arange(positions)), -1))(jnp.arange(rounds))
+def streams(seeds, rounds):
+    """Two words for each round of each run."""
+    words = jax.vmap(lambda seed: seed_of(jax.random.key(seed)))(jnp.arange(seeds))
+    return jax.vmap(jax.vmap(open_stream, (None, 0)), (0, None))(words, jnp.arange(rounds))
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def run_words(stream, positions):
+    """[rounds, positions, 4] the words of one run."""
+    return jax.vmap(lambda stream: jnp.stack(draw(stream, jnp.arange(positions)), -1))(stream)
 
 
 @pytest.fixture(scope="module")
 def words():
-    return np.asarray(jax.jit(jax.vmap(lambda seed: run_words(seed, 64, 256)))(jnp.arange(32)))
+    return np.stack([run_words(stream, 256) for stream in zip(*streams(32, 64), strict=True)])
 
 
 def assert_uniform(cells, count):
@@ -70,9 +78,9 @@ def test_an_outcome_of_one_in_a_million_comes_at_that_rate(order):
     rare = list(states).index("rare")
 
     @jax.jit
-    def count(seed):
+    def count(stream):
         sampled = jax.vmap(lambda word: env.step((word, word), jnp.int32(0), jnp.int32(0))[0])
-        return jnp.sum(sampled(run_words(seed, 4096, 1024)[..., 1].ravel()) == rare)
+        return jnp.sum(sampled(run_words(stream, 1024)[..., 1].ravel()) == rare)
 
-    seen = sum(int(count(seed)) for seed in range(64))
+    seen = sum(int(count(stream)) for stream in zip(*streams(64, 4096), strict=True))
     assert RARE < stats.binom.cdf(seen, 2**28, 1e-6) < 1 - RARE

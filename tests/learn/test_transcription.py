@@ -23,7 +23,7 @@ def assert_same(learned, written, available):
 @pytest.mark.parametrize("name", ["safe_yet_effective", "tangle"])
 def test_presets_follow_the_published_method_step_for_step(preset, name):
     problem, hyper = tangle(0) if name == "tangle" else lexjax.load_problem(name), PRESETS[preset]
-    rounds = ROUNDS if preset == "paper" else 100  # Episodes that end in a sink are short.
+    rounds = 20 if preset == "paper" else 100  # Most of an episode is spent in a sink.
     for key in map(jax.random.key, range(2)):
         q = lexjax.train(key, problem, hyper, rounds * 1024).q
         written = transcription.paper(key, problem, hyper, rounds)
