@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
+from lexjax.staging import NEWER_XLA, staged
+
 
 def pick(array: ArrayLike, *index: ArrayLike) -> jax.Array:
     """`array[index]`. One flat index is cheaper to gather with than several."""
@@ -22,7 +24,8 @@ def pick(array: ArrayLike, *index: ArrayLike) -> jax.Array:
 def rows(array: jax.Array, first: jax.Array, count: int) -> jax.Array:
     """`array[first : first + count]`. XLA clamps the index all the same, and an unsigned one only from above."""
     axes = lax.GatherDimensionNumbers(tuple(range(array.ndim)), collapsed_slice_dims=(), start_index_map=(0,))
-    return lax.gather(array, first.astype(jnp.uint32)[None], axes, (count, *array.shape[1:]), mode="promise_in_bounds")
+    first = staged(first.astype(jnp.uint32)) if NEWER_XLA else first.astype(jnp.uint32)
+    return lax.gather(array, first[None], axes, (count, *array.shape[1:]), mode="promise_in_bounds")
 
 
 def put(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Array:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from lexjax.learn.bits import below, happens
 from lexjax.learn.hyper import Hyper
 from lexjax.learn.per_choice import PerChoice
-from lexjax.learn.staging import rounded
 from lexjax.learn.table import Q
+from lexjax.staging import rounded
 
 
 class Appraisal(NamedTuple):

@@ -10,8 +10,8 @@ from jax import lax
 
 from lexjax.envs.sampler import TableSampler
 from lexjax.indexing import put
-from lexjax.learn.staging import NEWER_XLA
 from lexjax.problem import Problem
+from lexjax.staging import NEWER_XLA
 
 _BLOCK = 32  # runs. The tables of more would not fit a core's cache.
 _FEWEST_AT_ONCE = 4

@@ -14,11 +14,11 @@ from lexjax.indexing import pick, rows
 from lexjax.learn.bits import below, draw, happens
 from lexjax.learn.choice import Appraisal, appraise, choose
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.staging import staged, staged_index, staged_parts
 from lexjax.learn.table import Q, split_row, table_shape
 from lexjax.learn.update import update
 from lexjax.problem import Problem
 from lexjax.product import ProductState, sample_start, sample_step
+from lexjax.staging import staged, staged_index, staged_parts
 
 
 class Context(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from lexjax.controller import DEFAULT_MIX
 from lexjax.errors import InputError, suggest
-from lexjax.learn.staging import rounded, staged
+from lexjax.staging import rounded, staged
 
 
 @jax.tree_util.register_dataclass

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from lexjax.learn.staging import staged
+from lexjax.staging import staged
 
 MOST_UNROLLED = 8
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from lexjax.errors import InputError
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.staging import rounded
+from lexjax.staging import rounded
 
 MAX_STEPS = 2**40
 _ROUND = 1024

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from lexjax.errors import InputError
 from lexjax.learn.hyper import Hyper
 from lexjax.learn.per_choice import MOST_UNROLLED, PerChoice
-from lexjax.learn.staging import staged, staged_parts
 from lexjax.problem import Problem
+from lexjax.staging import staged, staged_parts
 
 MAX_ENTRIES = 2**28  # 4 GiB a run
 

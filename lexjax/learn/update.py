@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from lexjax.learn.hyper import Hyper
-from lexjax.learn.staging import rounded
 from lexjax.learn.table import Q
 from lexjax.product import Outcome
+from lexjax.staging import rounded
 
 
 def update(entry: Q, outcome: Outcome, after: Q, now: Hyper) -> Q:

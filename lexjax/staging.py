@@ -37,7 +37,7 @@ def staged_parts(vector: jax.Array) -> tuple[jax.Array, ...]:
 @staged_parts.def_vmap
 def _staged_parts_batch(size: int, mapped: Any, vectors: jax.Array) -> tuple[Any, Any]:
     def runs_last(turned: jax.Array) -> jax.Array:
-        return _stored(with_layout_constraint(turned, Layout((0, 1))))
+        return _stored(with_layout_constraint(_stored(turned.T).T, Layout((0, 1))))  # Read run by run, then turn.
 
     return tuple(_on_cpu(runs_last, vectors.T)), (True,) * vectors.shape[1]
 
