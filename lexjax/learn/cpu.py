@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from lexjax.envs.sampler import TableSampler
@@ -38,23 +39,32 @@ def _put_in_turn(array: jax.Array, index: jax.Array, value: jax.Array) -> jax.Ar
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask for what newer versions do unasked. Otherwise each small operation costs a kernel launch.
 
-    XLA aborts on such a kernel if an argument turns out to be unused. So the kernel gives back all but the large
-    arrays, which it always uses, and makes empty arrays itself, since XLA would replace them with constants.
+    XLA aborts on such a kernel if an argument turns out to be unused. The large arrays are always used, and all else
+    travels in one array of words, which is hidden from constant folding.
     """
     from jax.experimental.xla_metadata import set_xla_metadata
 
     def call(store: Any, *rest: Any) -> Any:
-        leaves, structure = jax.tree.flatten(rest)
+        leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, rest))
+        ends = np.cumsum([leaf.size for leaf in leaves])[:-1]
 
         @jax.jit
-        def kernel(store: Any, full: list[jax.Array]) -> Any:
-            given = iter(full)
-            rest = jax.tree.unflatten(
-                structure, [next(given) if leaf.size else jnp.zeros_like(leaf) for leaf in leaves]
-            )
-            return function(store, *rest), lax.optimization_barrier(full)
+        def kernel(store: Any, words: jax.Array) -> Any:
+            return function(store, *jax.tree.unflatten(structure, map(_from_words, jnp.split(words, ends), leaves)))
 
-        results = kernel(store, [leaf for leaf in leaves if leaf.size])
-        return lax.optimization_barrier(set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false"))[0]
+        store, words = lax.optimization_barrier((store, jnp.concatenate([_to_words(leaf) for leaf in leaves])))
+        return set_xla_metadata(kernel(store, words), xla_cpu_small_call="true", inlineable="false")
 
     return call
+
+
+def _to_words(array: jax.Array) -> jax.Array:
+    if jnp.issubdtype(array.dtype, jnp.floating):
+        return lax.bitcast_convert_type(array.astype(jnp.float32), jnp.uint32).ravel()
+    return array.astype(jnp.uint32).ravel()
+
+
+def _from_words(words: jax.Array, like: jax.Array) -> jax.Array:
+    if jnp.issubdtype(like.dtype, jnp.floating):
+        words = lax.bitcast_convert_type(words, jnp.float32)
+    return words.astype(like.dtype).reshape(like.shape)
