@@ -10,13 +10,13 @@ import lexjax
 from experiments.timing import keys, print_table, race
 
 
-def random_problem(states, actions):
-    """Three random successors an action, and automata with one state."""
+def random_problem(states, actions, reach=None):
+    """Three random successors an action, among the first `reach` states, and automata with one state."""
     rng = np.random.default_rng(0)
     small = lexjax.from_dense(np.ones((1, actions, 1)))
     return lexjax.make_problem(
         lexjax.MDP(
-            successors=rng.integers(states, size=(states, actions, 3), dtype=np.int32),
+            successors=rng.integers(reach or states, size=(states, actions, 3), dtype=np.int32),
             probabilities=np.full((states, actions, 3), 1 / 3),
             rewards=rng.random((states, actions, 3)),
             labels=np.zeros((states, 0), bool),
@@ -63,6 +63,8 @@ def main():
     report("Runs", {runs: training(case_study, runs, total) for runs in (1, 2, 8, 32, 256)}, repeats)
     report("Actions, 32 runs", {n: training(random_problem(100, n), 32, total // 4) for n in (4, 8, 9, 64)}, repeats)
     report("States, one run", {f"10^{n}": training(random_problem(10**n, 4), 1, total) for n in (2, 4, 6)}, repeats)
+    cached = {f"10^{n}": training(random_problem(10**n, 4, reach=100), 1, total) for n in (2, 4, 6)}
+    report("The same, but only 100 are reached", cached, repeats)
 
 
 if __name__ == "__main__":

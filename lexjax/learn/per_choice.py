@@ -8,7 +8,8 @@ vector. Both forms give the same results, to the bit.
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from jax import lax
 
 from lexjax.staging import staged
 
-MOST_UNROLLED = 8
+MOST_UNROLLED = 16
 
 
 @jax.tree_util.register_dataclass
@@ -53,12 +54,12 @@ class PerChoice:
     def min(self, among: "PerChoice") -> jax.Array:
         """The least value. A select is faster than `jnp.minimum`, which looks out for NaN."""
         values = among.map(lambda keep, part: jnp.where(keep, part, jnp.inf), self)
-        return staged(values._fold(lambda a, b: jnp.where(b < a, b, a), jnp.min))
+        return staged(values._fold(lambda a, b: jnp.where(b < a, b, a), partial(_as_integers, jnp.min)))
 
     def max(self, among: "PerChoice") -> jax.Array:
         """The largest value."""
         values = among.map(lambda keep, part: jnp.where(keep, part, -jnp.inf), self)
-        return staged(values._fold(lambda a, b: jnp.where(b > a, b, a), jnp.max))
+        return staged(values._fold(lambda a, b: jnp.where(b > a, b, a), partial(_as_integers, jnp.max)))
 
     def count(self) -> jax.Array:
         """How many of a set there are."""
@@ -66,11 +67,13 @@ class PerChoice:
 
     def nth(self, rank: jax.Array | int) -> jax.Array:
         """The member of a set that has `rank` members before it."""
-        totals, total = [], jnp.int32(0)
-        for part in self.map(jnp.int32).parts:
-            total = lax.associative_scan(operator.add, part) if part.ndim else total + part
-            totals.append(total)
-        return (PerChoice(tuple(totals)) <= rank).count()
+        if not self.parts[0].ndim:
+            return (PerChoice(tuple(accumulate(self.map(jnp.int32).parts))) <= rank).count()
+        members, found = staged(self), jnp.int32(0)  # A running sum is slow, so the vector is bisected.
+        for bit in reversed(range((self.parts[0].size - 1).bit_length())):
+            earlier = members & (self._numbers() <= found + (1 << bit) - 1)
+            found = jnp.where(earlier.count() <= rank, found + (1 << bit), found)
+        return found
 
     def first(self) -> jax.Array:
         """The first member of a set."""
@@ -90,3 +93,13 @@ class PerChoice:
 
     def _fold(self, combine: Callable[..., jax.Array], whole: Callable[[jax.Array], jax.Array]) -> jax.Array:
         return whole(self.parts[0]) if self.parts[0].ndim else reduce(combine, self.parts)
+
+
+def _as_integers(extreme: Callable[[jax.Array], jax.Array], vector: jax.Array) -> jax.Array:
+    """The least or largest float, found among integers in the same order, which a CPU reduces in vectors."""
+
+    def flip(bits: jax.Array) -> jax.Array:
+        return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+
+    found = extreme(flip(lax.bitcast_convert_type(vector.astype(jnp.float32), jnp.int32)))
+    return lax.bitcast_convert_type(flip(found), jnp.float32)
