@@ -82,7 +82,7 @@ def checked(mdp: MDP, available: NDArray[np.bool_]) -> MDP:
     def place(where: tuple[Any, ...]) -> str:
         return f"state {names.state(where[0])!r}, action {names.action(where[0], where[1])!r}" if where else "`start`"
 
-    if where := _first(~available.any(axis=1)):
+    if where := _first(np.asarray(~available.any(axis=1))):
         raise InputError(
             f"State {names.state(where[0])!r} has no action. If it is never left, give it one that leads to itself."
         )
@@ -110,7 +110,7 @@ def checked(mdp: MDP, available: NDArray[np.bool_]) -> MDP:
 def warn_of_unreachable_labels(mdp: MDP, ignore: tuple[str, ...] = ()) -> MDP:
     """A label that never holds makes `G !label` true for nothing, which is rarely what was meant."""
     if mdp.names.labels:
-        shown = mdp.labels[reachable(mdp)].any(axis=0)
+        shown = np.asarray(mdp.labels[reachable(mdp)].any(axis=0))
         missing = [name for name, seen in zip(mdp.names.labels, shown, strict=True) if not seen and name not in ignore]
         if missing:
             listed = ", ".join(map(repr, missing[:8])) + (", ..." if len(missing) > 8 else "")

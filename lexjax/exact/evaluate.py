@@ -47,7 +47,7 @@ def evaluate(problem: Problem, controller: Controller) -> Values:
             found += [discounted_reward(loop, problem.exact_discount), expected_wait(loop)]
             figures[:, np.concatenate(chunk)] = np.repeat(found, [len(group) for group in chunk], axis=1)
     _warn_of_lacking(mdp, lacking)
-    accurate = np.isfinite(figures[:3]).all(axis=0)
+    accurate = np.asarray(np.isfinite(figures[:3]).all(axis=0))
     if not accurate.all():
         warnings.warn(
             f"{np.sum(~accurate)} of {len(accurate)} controllers could not be evaluated to within {ACCURACY:g}: the "
