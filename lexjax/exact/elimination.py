@@ -9,7 +9,7 @@ A system is a table with a row for each node. Its columns are the nodes, then th
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact.graph import Floats, Mask, entry_rows, keep_entries
+from lexjax.exact.graph import Floats, Mask, entry_rows, keep_entries, row_sums
 
 MAX_DENSE = 8_000  # nodes; the elimination takes about 20 bytes for each pair of them
 MAX_FILL = 50_000_000  # stored entries
@@ -54,7 +54,7 @@ def normalise(moves: csr_array, sides: Floats) -> tuple[csr_array, Floats]:
     rows = entry_rows(moves)
     moving = moves.indices != rows
     moves = keep_entries(moves, moving)
-    total = moves @ np.ones(moves.shape[1]) + sides[:, 0]
+    total = row_sums(moves) + sides[:, 0]
     moves.data /= total[rows[moving]]
     return moves, sides / total[:, None]
 

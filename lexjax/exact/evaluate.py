@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from lexjax.controller import Controller, check_controller
+from lexjax.controller import check_single as check_single_controller
 from lexjax.envs.mdp import MDP
 from lexjax.errors import InputError
 from lexjax.exact.align import Alignment, align, read_letters
@@ -62,9 +63,8 @@ def evaluate(problem: Problem, controller: Controller) -> Values:
 def closed_loop(problem: Problem, controller: Controller, everywhere: bool = False) -> ClosedLoop:
     """The chain of one controller: from the start, or from `everywhere` that any choices can lead to."""
     check_single(problem)
-    shape, batch = _flatten(controller)
-    if shape:
-        raise InputError("This is a batch of controllers. Take one out: jax.tree.map(lambda x: x[i], batch).")
+    check_single_controller(controller)
+    _, batch = _flatten(controller)
     alignment = align(problem.mdp, _take(batch, 0), controller.vocabulary.value)
     if everywhere:
         size = len(alignment.product.start)

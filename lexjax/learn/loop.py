@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from lexjax.controller import check_key
 from lexjax.errors import InputError
 from lexjax.learn.batching import Each, Put, batched
 from lexjax.learn.bits import open_stream
@@ -32,8 +33,7 @@ def train(key: jax.Array, problem: Problem, hyper: Hyper | None = None, steps: i
     """
     if not isinstance(problem, Problem):
         raise InputError(f"`problem` is a {type(problem).__name__}. Make one with load_problem or make_problem.")
-    if not isinstance(key, jax.Array | np.ndarray):
-        raise InputError(f"`key` is {key!r}. Make one with jax.random.key(seed).")
+    check_key(key)
     if jax.random.key_data(key).ndim != 1 or np.ndim(problem.discount):
         raise InputError("`train` takes one key and one problem. For a batch of either, use jax.vmap or lexjax.sweep.")
     hyper = Hyper() if hyper is None else hyper
