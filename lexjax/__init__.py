@@ -10,7 +10,7 @@ _PUBLIC = {
     "Controller": "controller",
     "Decay": "learn.settings",
     "Hyper": "learn.episodes.hyper",
-    "InputError": "errors",
+    "InputError": "_util.errors",
     "MDP": "envs.mdp",
     "Problem": "problem",
     "Run": "learn.run",
@@ -55,6 +55,7 @@ _PUBLIC = {
 __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
+    from lexjax._util.errors import InputError as InputError
     from lexjax.assessment.assess import assess as assess
     from lexjax.controller import Controller as Controller
     from lexjax.envs.conformance import check_simulator as check_simulator
@@ -69,7 +70,6 @@ if TYPE_CHECKING:
     from lexjax.envs.prism import from_prism as from_prism
     from lexjax.envs.simulator import Simulator as Simulator
     from lexjax.envs.states import from_states as from_states
-    from lexjax.errors import InputError as InputError
     from lexjax.exact.evaluate import evaluate as evaluate
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.automaton import Automaton
 
 MAX_MEMORY_STATES = 100_000

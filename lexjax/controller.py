@@ -16,12 +16,12 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from lexjax._util.batches import Batched
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.host import Host
+from lexjax._util.keys import check_key, threefry
 from lexjax.automata import Automata
-from lexjax.batches import Batched
 from lexjax.envs.spaces import number_for
-from lexjax.errors import InputError, suggest
-from lexjax.host import Host
-from lexjax.keys import check_key, threefry
 from lexjax.problem import Vocabulary
 
 DEFAULT_MIX = 0.001

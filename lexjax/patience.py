@@ -7,7 +7,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 Patience = float | Literal["auto"] | None
 

@@ -8,16 +8,16 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.batches import Batched
+from lexjax._util.errors import InputError, blaming
+from lexjax._util.host import Host, on_host, writable
 from lexjax.automata import Automata, join
-from lexjax.batches import Batched
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.prism_words import with_atoms, words_of
 from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
 from lexjax.envs.simulator import Simulator
 from lexjax.envs.spaces import Spaces
-from lexjax.errors import InputError, blaming
-from lexjax.host import Host, on_host, writable
 from lexjax.spec.automaton import Automaton
 from lexjax.spec.compile import Rules, compile_rules, mentioned
 

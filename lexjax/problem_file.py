@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal, read_text
 from lexjax.envs.fields import as_number, as_table, as_text, wrong
 from lexjax.envs.grid import from_grid
 from lexjax.envs.gym_registry import SAMPLING_KEYS, from_gymnasium_id
@@ -15,11 +17,9 @@ from lexjax.envs.log import from_transitions
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism import from_prism
 from lexjax.envs.states import from_states
-from lexjax.errors import InputError, suggest
 from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
 from lexjax.spec.hoa import Hoa
-from lexjax.text import normal, read_text
 
 _EXAMPLES = Path(__file__).parent / "examples"
 _TABLES = {  # each way to give an environment: its keys, and those that it must have

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from lexjax.batches import Batched
+from lexjax._util.batches import Batched
+from lexjax._util.errors import InputError
+from lexjax._util.keys import check_key
 from lexjax.controller import (
     CHOICE_WORDS,
     Controller,
@@ -26,8 +28,6 @@ from lexjax.controller import (
 )
 from lexjax.envs.names import Names
 from lexjax.envs.sampler import Sampler
-from lexjax.errors import InputError
-from lexjax.keys import check_key
 from lexjax.problem import Problem
 
 

@@ -34,7 +34,7 @@ LAYERS = [
     {"__version__"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
-CONTAINER = ("lexjax.store.archive.", "lexjax.store.atomic.")  # They know no other part, so any part may use them.
+CONTAINER = ("lexjax._util.archive.", "lexjax._util.atomic.")  # They know no other part, so any part may use them.
 OPTIONAL = {"gymnasium", "gymnax", "numba", "spot", "stormpy"}
 
 

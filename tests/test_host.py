@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import lexjax
-from lexjax import InputError, host
+from lexjax import InputError
+from lexjax._util import host
 
 
 def loop(pay=1.0, label="a"):

@@ -1,7 +1,8 @@
 import pytest
 
-from lexjax import InputError, sheet
-from lexjax.sheet import open_sheet
+from lexjax import InputError
+from lexjax._util import csv_reader as sheet
+from lexjax._util.csv_reader import open_sheet
 
 CLEAN = "step size,done,note\n0.5,false,café\n-1250.25,true,b\n"
 

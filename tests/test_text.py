@@ -3,8 +3,9 @@ import tracemalloc
 
 import pytest
 
-from lexjax import InputError, text
-from lexjax.text import read_text
+from lexjax import InputError
+from lexjax._util import text
+from lexjax._util.text import read_text
 
 SAMPLE = "# Côte d’Azur\nreward = 1\n"
 

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from lexjax._util.errors import InputError
+from lexjax._util.host import fingerprint
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.judge import Episodes, Judge
 from lexjax.assessment.monitor import DONE, FAILED
@@ -22,8 +24,6 @@ from lexjax.controller import Controller, check_controller
 from lexjax.envs.labelling import Labels
 from lexjax.envs.mdp import MDP
 from lexjax.envs.simulator import Simulator
-from lexjax.errors import InputError
-from lexjax.host import fingerprint
 from lexjax.problem import Problem
 
 DEFAULT_EPISODES = 200

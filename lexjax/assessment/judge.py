@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.assessment.monitor import DONE, FAILED, Letters, Monitor, make_monitor, recurs
 from lexjax.controller import Controller
-from lexjax.errors import InputError
 from lexjax.spec.automaton import Automaton
 from lexjax.spec.compile import compile_ltl, compile_safety
 

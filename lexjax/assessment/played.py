@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.assessment.judge import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
 from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import (
@@ -27,7 +28,6 @@ from lexjax.envs.gym_observer import Labels, Observer, Step
 from lexjax.envs.gym_spaces import read_actions
 from lexjax.envs.names import Names
 from lexjax.envs.observed import Observed
-from lexjax.errors import InputError
 
 _BLOCK = 256  # steps' worth of random words, drawn at once
 _MOST_FREE = 10  # With more labels, formulas are compiled only for the label sets that are known to occur.

@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from lexjax._util.batches import Batched
 from lexjax.assessment.intervals import Figure
-from lexjax.batches import Batched
 
 _MEANINGS = {
     "safety": "kept the safety rule",

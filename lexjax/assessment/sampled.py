@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lexjax._util.keys import threefry
 from lexjax.assessment.judge import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
 from lexjax.assessment.monitor import find_columns
 from lexjax.assessment.request import Request, check_fit
@@ -18,7 +19,6 @@ from lexjax.envs.mdp import MDP
 from lexjax.envs.prism_words import with_atoms
 from lexjax.envs.sampler import Sampler, SimulatorSampler
 from lexjax.envs.simulator import Simulator
-from lexjax.keys import threefry
 from lexjax.problem import make_sampler
 from lexjax.rollouts import respond_in
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
+from lexjax._util.errors import InputError
 from lexjax.cli import options
 from lexjax.cli.compile import read_rule
 from lexjax.cli.terminal import columns, counted, say, say_json
-from lexjax.errors import InputError
 
 if TYPE_CHECKING:
-    from lexjax.sheet import Sheet
+    from lexjax._util.csv_reader import Sheet
     from lexjax.spec.automaton import Automaton
     from lexjax.spec.hoa import Hoa
 
@@ -26,7 +26,7 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Say at which line a recorded run broke a rule or met a task, or that it is still open."""
-    from lexjax.sheet import open_sheet
+    from lexjax._util.csv_reader import open_sheet
     from lexjax.spec.verdict import Judge
 
     rules = [read_rule(formula) for formula in formulas]

@@ -6,7 +6,7 @@ import socket
 
 import jax
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 _SLURM = ("SLURM_JOB_ID", "SLURM_STEP_NODELIST", "SLURM_NTASKS", "SLURM_PROCID", "SLURM_LOCALID")
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from lexjax._util.errors import InputError
 from lexjax.cli import options
 from lexjax.cli.terminal import columns, note, say, say_json
-from lexjax.errors import InputError
 
 if TYPE_CHECKING:
     from lexjax.spec.automaton import Automaton
@@ -55,8 +55,8 @@ def compile(
 
 def read_rule(argument: str) -> "str | Hoa":
     """A formula, or the automaton in the file that it names."""
+    from lexjax._util.text import normal, read_text
     from lexjax.spec.hoa import Hoa
-    from lexjax.text import normal, read_text
 
     if argument.lower().endswith(".hoa"):
         return Hoa(normal(read_text(argument)), argument)

@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lexjax._util.errors import InputError
 from lexjax.cli.terminal import note
-from lexjax.errors import InputError
 
 if TYPE_CHECKING:
     from lexjax.controller import Controller

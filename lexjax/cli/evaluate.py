@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument
 
+from lexjax._util.errors import InputError
 from lexjax.cli import options
 from lexjax.cli.controllers import check_files
-from lexjax.errors import InputError
 
 
 def evaluate(

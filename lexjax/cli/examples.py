@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Argument
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.cli import options
 from lexjax.cli.terminal import columns, say, say_json
-from lexjax.errors import InputError, suggest
 
 
 def examples(
@@ -15,7 +15,7 @@ def examples(
 ) -> None:
     """List the problems that come with lexjax."""
     from lexjax import problem_file
-    from lexjax.text import read_text
+    from lexjax._util.text import read_text
 
     shipped = problem_file.examples(sampled=True)
     if name is None:

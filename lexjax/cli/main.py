@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from lexjax import __version__
+from lexjax._util.errors import InputError
 from lexjax.cli import check, compile, evaluate, examples, plot, solve, train
 from lexjax.cli.terminal import note, prepare_streams, say
-from lexjax.errors import InputError
 
 app = typer.Typer(
     add_completion=False,

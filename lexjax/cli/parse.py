@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 
 def parse_value(text: str, place: str) -> Any:
@@ -63,7 +63,7 @@ def parse_curve(text: str) -> int | list[int]:
 
 def read_settings(path: Path) -> list[dict[str, Any]]:
     """A CSV file with the names of settings in its first row, and a setting a row. An empty cell changes nothing."""
-    from lexjax.sheet import open_sheet
+    from lexjax._util.csv_reader import open_sheet
 
     settings = []
     with open_sheet(path) as sheet:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.cli import options
 from lexjax.cli.terminal import say, say_json
-from lexjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,10 +36,10 @@ def plot(
     as_json: options.Json = False,
 ) -> None:
     """Draw learning curves, a heat map of success, and the controller on its grid, with a GIF of a run."""
+    from lexjax._util.atomic import replacing
     from lexjax.exact.verdict import LEVELS
     from lexjax.plot.animation import save_animation
     from lexjax.plot.grid import plot_policy
-    from lexjax.store.atomic import replacing
     from lexjax.study.folder import make_folder
 
     for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, LEVELS)):

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from lexjax._util.errors import InputError
 from lexjax.cli import advice
 from lexjax.cli.controllers import write_files
 from lexjax.cli.real import with_real_figures
 from lexjax.cli.rules import describe_rules, members_table
 from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number
-from lexjax.errors import InputError
 from lexjax.exact.verdict import LEVELS
 from lexjax.learn.learners import learner_of, preset
 from lexjax.study.judges import BESTS, SAMPLED, VALUES, Sampled, assessment

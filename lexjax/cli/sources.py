@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
 from lexjax.problem import Problem
 from lexjax.problem_file import load_problem
 

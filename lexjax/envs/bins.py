@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lexjax._util.errors import InputError
 from lexjax.envs.build import MAX_STATES
 from lexjax.envs.fields import as_number, as_table, is_whole, wrong
 from lexjax.envs.spaces import Axis, Spaces, single
-from lexjax.errors import InputError
 
 _UNBOUNDED = 1e30  # Some environments write the largest float32 for infinity.
 

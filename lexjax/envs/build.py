@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
-from lexjax.errors import InputError
 
 MAX_STATES = 4_000_000
 MAX_ENTRIES = 50_000_000  # of [S, A, K], at 20 bytes each

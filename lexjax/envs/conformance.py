@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
+from lexjax._util.keys import threefry
 from lexjax.envs.build import MAX_REWARD, check_size
 from lexjax.envs.fields import is_whole, wrong
 from lexjax.envs.simulator import Simulator
-from lexjax.errors import InputError
-from lexjax.keys import threefry
 
 _RUNS, _STEPS = 32, 128
 _TWINS, _DRAWS = 32, 256  # pairs of states that are compared, and samples of each

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.build import Transitions, build_mdp, check_size, warn_of_unreachable_labels
 from lexjax.envs.fields import as_array, as_named, as_states, wrong
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
-from lexjax.errors import InputError
 
 _Where = tuple[NDArray[np.intp], ...]  # the states, actions and successors of the transitions
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 
 def require(package: str, extra: str) -> Any:

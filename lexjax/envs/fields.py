@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError, suggest
-from lexjax.text import normal
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal
 
 
 def wrong(value: object, place: str, wanted: str) -> InputError:

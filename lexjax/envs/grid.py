@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
+from lexjax._util.text import normal
 from lexjax.envs.build import check_size, checked, warn_of_unreachable_labels
 from lexjax.envs.fields import as_flag, as_named, as_names, as_number, as_table, wrong
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Layout, Names
-from lexjax.errors import InputError
-from lexjax.text import normal
 
 _ACTIONS = ("up", "down", "left", "right")
 _STEPS = ((-1, 0), (1, 0), (0, -1), (0, 1))

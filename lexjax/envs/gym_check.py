@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.envs.estimation.walks import Walker
 from lexjax.envs.gym_observer import Observer
-from lexjax.errors import InputError
 
 Outcome = tuple[int, float, bool]  # the next observation's number, the reward, and whether the episode terminated
 Place = tuple[int, int] | None  # an observation's number and an action, or None for a reset

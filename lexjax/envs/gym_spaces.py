@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.envs.bins import Bins
 from lexjax.envs.extras import require
 from lexjax.envs.fields import wrong
 from lexjax.envs.spaces import Axis, Numbered, Spaces
-from lexjax.errors import InputError
 
 
 def flatten_observation(space: Any, observation: Any) -> int:

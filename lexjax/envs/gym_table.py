@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.envs.build import Transitions, check_size
 from lexjax.envs.extras import require
 from lexjax.envs.fields import as_array, as_number, wrong
@@ -18,7 +19,6 @@ from lexjax.envs.gym_wrappers import quiet_copy, read_wrappers
 from lexjax.envs.mdp import MDP
 from lexjax.envs.observed import Observed, from_observed
 from lexjax.envs.spaces import Spaces
-from lexjax.errors import InputError
 
 _RESETS = 4096
 

@@ -9,12 +9,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.bins import Bins, Region, read_region, split_at
 from lexjax.envs.build import check_size
 from lexjax.envs.fields import as_named, as_states, is_whole, wrong
 from lexjax.envs.simulator import Shown, Simulator
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.errors import InputError
 
 
 class _State(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lexjax._util.errors import InputError, blaming
 from lexjax.envs.bins import Region, read_region, split_at
 from lexjax.envs.fields import as_named, wrong
 from lexjax.envs.observed import Naming, Observed
 from lexjax.envs.spaces import Spaces
-from lexjax.errors import InputError, blaming
 
 
 class Step(NamedTuple):

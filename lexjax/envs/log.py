@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal
 from lexjax.envs.bins import Bins
 from lexjax.envs.build import check_size, checked
 from lexjax.envs.estimation.tally import Tally
@@ -21,8 +23,6 @@ from lexjax.envs.log_columns import OPTIONAL, REQUIRED, Log, read_log, read_poin
 from lexjax.envs.mdp import MDP
 from lexjax.envs.observed import Observed
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.errors import InputError, suggest
-from lexjax.text import normal
 
 _CHUNK = 2**19  # rows that are worked on at once
 

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.csv_reader import Rows, find_column, is_number, open_sheet, read_flag
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal
 from lexjax.envs.fields import wrong
-from lexjax.errors import InputError, suggest
-from lexjax.sheet import Rows, find_column, is_number, open_sheet, read_flag
-from lexjax.text import normal
 
 REQUIRED = ("observation", "action", "reward", "next_observation", "terminated")
 OPTIONAL = ("truncated", "episode")

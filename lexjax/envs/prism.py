@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import blaming
+from lexjax._util.text import read_text
 from lexjax.envs import build
 from lexjax.envs.extras import require
 from lexjax.envs.mdp import MDP
@@ -23,8 +25,6 @@ from lexjax.envs.prism_storm import OUT_OF_BOUNDS, explore
 from lexjax.envs.prism_syntax import parse_model
 from lexjax.envs.prism_words import PrismMDP
 from lexjax.envs.prism_writer import PREFIX
-from lexjax.errors import blaming
-from lexjax.text import read_text
 
 
 def from_prism(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
 
 Expression = tuple[tuple[str, Any], ...]
 T = TypeVar("T")

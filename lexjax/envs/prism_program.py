@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError, blaming, suggest
 from lexjax.envs.fields import as_flag, as_named, as_number, as_text, wrong
 from lexjax.envs.prism_expression import Expression, evaluate, names_in, substitute
 from lexjax.envs.prism_syntax import Command, Declarations, Definition, Module, Outcome, Reward, Variable
-from lexjax.errors import InputError, blaming, suggest
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs import build
 from lexjax.envs.prism_expression import Expression, evaluate
 from lexjax.envs.prism_program import Program, at_line
 from lexjax.envs.prism_words import Words
 from lexjax.envs.prism_writer import NOISE, PREFIX
-from lexjax.errors import InputError
 
 BUILT_IN = ("init", "deadlock")  # labels
 

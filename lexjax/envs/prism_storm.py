@@ -5,10 +5,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from lexjax._util.errors import InputError
 from lexjax.envs import build
 from lexjax.envs.prism_program import Program
 from lexjax.envs.prism_writer import PREFIX, write_program
-from lexjax.errors import InputError
 
 OUT_OF_BOUNDS = "out_of_bounds"  # Storm sends every update past a variable's range to a state with this label.
 

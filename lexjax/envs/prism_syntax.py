@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
+from lexjax._util.errors import InputError
 from lexjax.envs.prism_expression import Expression
-from lexjax.errors import InputError
 
 _GRAMMAR = r"""
 model: (kind | formula | label | constant | global_variable | module | copy | rewards | initial | system)*

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError, blaming, suggest
 from lexjax.envs.build import check_size
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism_expression import Expression, Value, evaluate, names_in, substitute
 from lexjax.envs.prism_syntax import parse_expression
-from lexjax.errors import InputError, blaming, suggest
 
 _OPERAND = r"[A-Za-z_]\w*|\d*\.?\d+(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"\s*(?:({_OPERAND})|(<?--?>|<=>|=>|<>|/\\|[<>!=]=|\S))")

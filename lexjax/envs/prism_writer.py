@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.envs.prism_expression import Expression, Value, apply, evaluate, fold, names_in
 from lexjax.envs.prism_program import Program
 from lexjax.envs.prism_syntax import Outcome, Variable
-from lexjax.errors import InputError
 
 PREFIX = "u_"  # of every name, so that none is a keyword of Storm's
 NOISE = 1e-12  # 1-0.9-0.1 is negative in floating point, and 0 for Storm, which takes constants as fractions.

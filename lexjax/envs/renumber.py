@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.errors import InputError
 
 _OUTSIDE = -2  # No controller has this number; -1 is that of an ended episode.
 

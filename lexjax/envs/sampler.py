@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.keys import threefry
 from lexjax.envs.mdp import MDP
 from lexjax.envs.simulator import Simulator
-from lexjax.keys import threefry
 
 Bits = tuple[jax.Array, jax.Array]
 Pick = Callable[

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 _LARGEST = float(np.finfo(np.float32).max)
 _SINGLE = struct.Struct("f")

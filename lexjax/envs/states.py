@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.envs.build import Transitions, build_mdp, check_size, warn_of_unreachable_labels
 from lexjax.envs.fields import as_name, as_named, as_names, as_number, as_table
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
-from lexjax.errors import InputError, suggest
 
 
 def from_states(states: Mapping[str, Mapping[str, Any]], start: str | Mapping[str, float]) -> MDP:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism_words import with_atoms
 from lexjax.envs.renumber import renumbered
-from lexjax.errors import InputError, suggest
 from lexjax.exact.graph import Ints
 from lexjax.exact.product import EnvironmentProduct, environment_product
 from lexjax.problem import Vocabulary, _label_sets

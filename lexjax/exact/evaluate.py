@@ -10,9 +10,9 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller, check_controller, check_single
 from lexjax.envs.mdp import MDP
-from lexjax.errors import InputError
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.graph import Ints

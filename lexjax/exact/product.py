@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
+from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.errors import InputError
 from lexjax.exact.graph import (
     Choices,
     Floats,

@@ -11,9 +11,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax.batches import Batched
+from lexjax._util.batches import Batched
+from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
-from lexjax.errors import InputError
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.graph import Floats, Ints, Mask, reached
 from lexjax.exact.levels import Level, reward_level, safety_level, task_level

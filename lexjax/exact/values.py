@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax.batches import Batched
+from lexjax._util.batches import Batched
 from lexjax.envs.mdp import MDP
 
 # Probabilities are right to within this. Reward is right to within this share of the discounted sum of |reward|.

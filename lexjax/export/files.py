@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
+from lexjax._util.atomic import FilePath
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller, check_controller
-from lexjax.errors import InputError
 from lexjax.export.header import write_header
 from lexjax.export.prism import write_chain
 from lexjax.export.python import write_python
 from lexjax.export.table import write_table
 from lexjax.problem import Problem
-from lexjax.store.atomic import FilePath
 from lexjax.store.controllers import write_controller
 
 _WRITERS = {".npz": write_controller, ".py": write_python, ".h": write_header, ".csv": write_table}

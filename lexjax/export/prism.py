@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.atomic import FilePath, write_text
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller
-from lexjax.errors import InputError
 from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.evaluate import closed_loop
 from lexjax.export.prism_formula import identifiers, path_formula
 from lexjax.problem import Problem
 from lexjax.spec.parse import parse
-from lexjax.store.atomic import FilePath, write_text
 
 _PROPERTIES_HEADER = "// The properties of a closed loop, written by lexjax.\n"
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.formula import FUTURE, Formula
 
 # Storm folds `true` or `false` with the operators around it into an expression, which it then takes for a label.

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from lexjax._util.atomic import FilePath, write_text
 from lexjax.controller import Controller
 from lexjax.export.compact import compact, fill
-from lexjax.store.atomic import FilePath, write_text
 
 
 def write_python(path: FilePath, controller: Controller) -> None:

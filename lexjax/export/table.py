@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from lexjax._util.atomic import FilePath, write_text
 from lexjax.controller import Controller, check_single
 from lexjax.envs.spaces import Spaces
 from lexjax.export.compact import as_typed
 from lexjax.export.text import csv_text
-from lexjax.store.atomic import FilePath, write_text
 
 
 def write_table(path: FilePath, controller: Controller) -> None:

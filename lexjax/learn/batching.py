@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.problem import Problem
 
 # `many(varies, problem, runs, rounds)` trains runs with one leading axis. `varies` marks the leaves of the problem

@@ -4,7 +4,7 @@ from numbers import Real
 
 import jax
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 MAX_STEPS = 2**40
 

@@ -9,8 +9,8 @@ import chex
 import jax
 import jax.numpy as jnp
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller
-from lexjax.errors import InputError
 from lexjax.learn.arithmetic import largest, least
 from lexjax.learn.learners import Settings, learner_of
 from lexjax.learn.rule import appraise

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import jax
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.envs.sampler import TableSampler
-from lexjax.errors import InputError, suggest
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.episodes import hyper as episodic
 from lexjax.learn.episodes import loop as episodes

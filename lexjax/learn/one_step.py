@@ -6,7 +6,7 @@ import chex
 import jax
 import jax.numpy as jnp
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.episodes.per_choice import split_row
 from lexjax.learn.episodes.transition import choose, learn_from

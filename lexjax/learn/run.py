@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lexjax.batches import Batched
+from lexjax._util.batches import Batched
 from lexjax.learn.rule import Q
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import optax
 from jax.custom_batching import custom_vmap
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
 from lexjax.learn.arithmetic import rounded
 
 MAX_EPISODE_LENGTH = 2**20

@@ -8,7 +8,7 @@ import math
 import jax
 import jax.numpy as jnp
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.learn.rule import Q
 from lexjax.problem import Problem
 

@@ -3,8 +3,8 @@
 import jax
 import numpy as np
 
-from lexjax.errors import InputError
-from lexjax.keys import check_key
+from lexjax._util.errors import InputError
+from lexjax._util.keys import check_key
 from lexjax.learn.learners import Settings, default_settings, learner_of, num_rounds
 from lexjax.learn.run import Run
 from lexjax.learn.settings import check_settings

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller, check_single
-from lexjax.errors import InputError
 from lexjax.plot.grid_panel import INK, PLAIN, Board, Tag
 from lexjax.problem import Problem
 

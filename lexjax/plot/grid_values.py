@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller
-from lexjax.errors import InputError
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.graph import closed_classes, keep_entries

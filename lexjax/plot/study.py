@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
 from lexjax.plot.study_curves import draw_curves
 from lexjax.plot.study_success import SOLVED, draw_success
 from lexjax.plot.study_words import figures_kind, sampled_titles

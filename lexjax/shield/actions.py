@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.errors import InputError
 from lexjax.exact.align import read_letters
 from lexjax.exact.levels import reward_level
 from lexjax.exact.product import environment_product

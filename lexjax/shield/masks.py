@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Labels
 from lexjax.envs.spaces import number_for
-from lexjax.errors import InputError, suggest
 from lexjax.exact.product import check_single
 from lexjax.learn.run import Run
 from lexjax.problem import Problem

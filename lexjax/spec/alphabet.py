@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
+from lexjax._util.text import normal
 from lexjax.spec.limits import MAX_FREE_LABELS, MAX_LABELS, Budget
-from lexjax.text import normal
 
 Mask = int
 Case = TypeVar("Case")

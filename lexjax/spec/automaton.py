@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.alphabet import Alphabet, to_mask
 from lexjax.spec.drawing import draw_svg, write_dot
 from lexjax.spec.graph import Graph

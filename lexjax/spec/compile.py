@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 
-from lexjax.errors import InputError, blaming
+from lexjax._util.errors import InputError, blaming
 from lexjax.spec.alphabet import as_names, make_alphabet
 from lexjax.spec.automaton import Automaton, to_graph, to_tensors
 from lexjax.spec.conjunction import conjoin

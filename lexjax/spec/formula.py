@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.limits import MAX_NESTING
 
 CONSTANTS = ("true", "false")

@@ -5,7 +5,7 @@ from functools import cache
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.limits import MAX_HOA_LENGTH
 
 # A label is one token and is parsed apart, because a file repeats the same few.

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 MAX_FORMULA_LENGTH = 100_000  # characters
 MAX_HOA_LENGTH = 2_000_000  # characters

@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal
 from lexjax.spec.formula import CONSTANTS, Bounds, Formula, unquote
 from lexjax.spec.limits import MAX_BOUND, MAX_NESTING
 from lexjax.spec.unsupported import name_unsupported
 from lexjax.spec.words import Comparisons, Words, is_expression
-from lexjax.text import normal
 
 _SPELLINGS = {
     ("NOT", "!"): "! ~ ¬",

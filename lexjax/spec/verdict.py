@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.spec.alphabet import Alphabet
 from lexjax.spec.automaton import Automaton, to_graph
 from lexjax.spec.compile import compile_ltl

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Protocol
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 _SUM = r"-?[\w.]++(?:\s*[-+*/]\s*[\w.]++)*+"
 _COMPARISON = re.compile(rf"(?![FGX]+\b){_SUM}\s*(?:[<>!]?=|[<>])\s*{_SUM}")

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
+from lexjax._util.atomic import FilePath
+from lexjax._util.errors import InputError
+from lexjax._util.host import on_host
 from lexjax.automata import Automata
 from lexjax.controller import Controller
-from lexjax.errors import InputError
-from lexjax.host import on_host
 from lexjax.problem import Vocabulary
-from lexjax.store.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
-from lexjax.store.atomic import FilePath
 from lexjax.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 
 _AUTOMATA = {

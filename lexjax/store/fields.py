@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.names import Layout, Names
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.store.archive import Arrays, Meta
 
 
 class Field(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import asdict
 
 import numpy as np
 
+from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.mdp import MDP
 from lexjax.envs.origin import Origin
 from lexjax.problem import Problem, assemble
 from lexjax.spec.automaton import Automaton
-from lexjax.store.archive import Arrays, Meta
 from lexjax.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 
 _MDP = {

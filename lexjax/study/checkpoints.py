@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax import __version__
-from lexjax.errors import InputError
-from lexjax.store.archive import read_archive, reporting_damage, write_archive
+from lexjax._util.archive import read_archive, reporting_damage, write_archive
+from lexjax._util.errors import InputError
 
 _KIND = "checkpoint"
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError
-from lexjax.host import fingerprint
-from lexjax.store.archive import read_archive, reporting_damage, write_archive
+from lexjax._util.archive import read_archive, reporting_damage, write_archive
+from lexjax._util.errors import InputError
+from lexjax._util.host import fingerprint
 from lexjax.study.layout import CHECKPOINTS, LOCK, MANIFEST, OWN_FILES, RUNS
 from lexjax.study.lock import locked
 from lexjax.study.manifest import differences, pack_plan, unpack_plan

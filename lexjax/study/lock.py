@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 if sys.platform == "win32":
     import msvcrt

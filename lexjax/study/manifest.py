@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lexjax.errors import InputError
-from lexjax.host import fingerprint
+from lexjax._util.archive import Arrays, Meta
+from lexjax._util.errors import InputError
+from lexjax._util.host import fingerprint
 from lexjax.problem import Problem, assemble, make_problem
 from lexjax.spec.automaton import Automaton
-from lexjax.store.archive import Arrays, Meta
 from lexjax.store.problems import pack_problem, pack_rules, unpack_problem
 from lexjax.study.parts import versions
 from lexjax.study.plan import Plan, Sampling

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jax
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 _PREFIXES = "kmgt"
 _UNKNOWN_MACHINE = 8 * 10**9

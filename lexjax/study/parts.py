@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax import __version__
+from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax.controller import Controller
-from lexjax.store.archive import read_archive, reporting_damage, write_archive
 from lexjax.store.controllers import pack_controller, unpack_controller
 from lexjax.store.fields import Field, pack, unpack
 from lexjax.study.judges import BESTS, judge_of

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from lexjax._util.errors import InputError
 from lexjax.assessment.assess import DEFAULT_EPISODES, DEFAULT_STEPS
-from lexjax.errors import InputError
 from lexjax.learn.budget import MAX_STEPS
 from lexjax.learn.learners import Settings, default_settings, learner_of, preset
 from lexjax.patience import patience_steps

@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax.errors import InputError, suggest
+from lexjax._util.errors import InputError, suggest
 from lexjax.learn.learners import PRESETS, Settings, learner_of
 from lexjax.learn.settings import Decay, settings, with_settings
 from lexjax.study.variants import checked_value, of_the_problem

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
+from lexjax._util.archive import Arrays, Meta
+from lexjax._util.errors import InputError
 from lexjax.envs.conformance import check_samples, check_structure, wander
 from lexjax.envs.simulator import Simulator
-from lexjax.errors import InputError
 from lexjax.problem import Problem, assemble
-from lexjax.store.archive import Arrays, Meta
 from lexjax.store.problems import unpack_rules
 from lexjax.study.variants import problem_settings, simulator_of
 

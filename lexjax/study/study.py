@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller
-from lexjax.errors import InputError
 from lexjax.problem import Problem
 from lexjax.study.folder import Folder
 from lexjax.study.judges import judge_of

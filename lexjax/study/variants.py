@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.envs.sampler import SimulatorSampler
 from lexjax.envs.simulator import Simulator
-from lexjax.errors import InputError, suggest
 from lexjax.problem import Problem, check_discount, with_discount
 
 

@@ -9,10 +9,10 @@ import zipfile
 import numpy as np
 import pytest
 
-from lexjax.errors import InputError
-from lexjax.store import archive
-from lexjax.store.archive import FORMAT_VERSION, read_archive, write_archive
-from lexjax.store.atomic import write_text
+from lexjax._util import archive
+from lexjax._util.archive import FORMAT_VERSION, read_archive, write_archive
+from lexjax._util.atomic import write_text
+from lexjax._util.errors import InputError
 
 META = {"name": "Zoë 門", "third": 1 / 3, "list": [1, None]}
 ARRAYS = {
@@ -115,7 +115,7 @@ def test_a_full_disk_leaves_the_old_file(path, monkeypatch):
 
 def test_dying_in_mid_write_leaves_the_old_file(path):
     script = (
-        "import os, sys; from lexjax.store.atomic import replacing\n"
+        "import os, sys; from lexjax._util.atomic import replacing\n"
         "with replacing(sys.argv[1]) as file: file.write(b'half'); file.flush(); os._exit(9)"
     )
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9

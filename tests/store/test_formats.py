@@ -7,8 +7,8 @@ import pytest
 
 import lexjax
 from lexjax import InputError
-from lexjax.host import fingerprint
-from lexjax.store.archive import read_archive, write_archive
+from lexjax._util.archive import read_archive, write_archive
+from lexjax._util.host import fingerprint
 from lexjax.store.controllers import pack_controller
 from lexjax.store.problems import pack_problem, unpack_problem
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import lexjax
-from lexjax.store.archive import FORMAT_VERSION
+from lexjax._util.archive import FORMAT_VERSION
 from lexjax.study import groups, runner
 from lexjax.study.batch import Batch
 from tests.study import small

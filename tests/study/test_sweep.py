@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lexjax
-from lexjax import progress
+from lexjax._util import progress
 from lexjax.learn.episodes.loop import advance, start
 from lexjax.learn.learners import num_rounds
 from lexjax.learn.settings import with_settings

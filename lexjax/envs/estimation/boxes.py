@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._util.archive import Arrays
+from lexjax._util.keys import threefry
 from lexjax.envs.conformance import check_samples, check_structure
 from lexjax.envs.estimation.tally import Tally
 from lexjax.envs.mdp import MDP
 from lexjax.envs.observed import Naming, Observed
 from lexjax.envs.simulator import Simulator
-from lexjax.keys import threefry
-from lexjax.store.archive import Arrays
 
 Numbers = NDArray[np.int64]
 Bits = NDArray[np.uint64]  # all the randomness of each step

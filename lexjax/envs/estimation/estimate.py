@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from lexjax._util.atomic import FilePath
+from lexjax._util.errors import InputError
 from lexjax.envs.bins import Bins
 from lexjax.envs.estimation.boxes import SimulatorBox, TableBox
 from lexjax.envs.estimation.jumps import Jumper
@@ -11,8 +13,6 @@ from lexjax.envs.fields import is_whole, wrong
 from lexjax.envs.gym_observer import Labels, Observer
 from lexjax.envs.mdp import MDP
 from lexjax.envs.simulator import Simulator
-from lexjax.errors import InputError
-from lexjax.store.atomic import FilePath
 
 
 def estimate(

@@ -8,9 +8,9 @@ from collections.abc import Generator
 
 import numpy as np
 
+from lexjax._util.archive import Arrays
 from lexjax.envs.estimation.boxes import Bits, Numbers, SimulatorBox, TableBox
 from lexjax.envs.estimation.tally import RESERVE_SHARE, RESET_SHARE
-from lexjax.store.archive import Arrays
 
 _ROUND = 2**16  # the most steps that are held at once
 _REFRESHES = 1024  # rounds, where the examples of a state must be replaced as often as can be afforded

@@ -10,13 +10,13 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any, Protocol
 
+from lexjax._util.archive import Arrays, read_archive, reporting_damage, write_archive
+from lexjax._util.atomic import FilePath
+from lexjax._util.errors import InputError
+from lexjax._util.progress import progress_bar
+from lexjax._util.signals import deferred_signals
 from lexjax.envs.estimation.tally import Tally
 from lexjax.envs.fields import wrong
-from lexjax.errors import InputError
-from lexjax.progress import progress_bar
-from lexjax.signals import deferred_signals
-from lexjax.store.archive import Arrays, read_archive, reporting_damage, write_archive
-from lexjax.store.atomic import FilePath
 
 _KIND = "set of samples"
 _SAVING_SHARE = 20  # Saving takes one part in this many of the time at most,

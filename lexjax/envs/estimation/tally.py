@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.build import Transitions, check_size
 from lexjax.envs.estimation.havens import find_false_havens
 from lexjax.envs.mdp import MDP
 from lexjax.envs.observed import Naming, Observed, from_observed
-from lexjax.errors import InputError
 
 RESET_SHARE = 32  # One part in this many of the budget samples the start.
 RESERVE_SHARE = 256  # One part in this many is held back for states that turn up at the very end.

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.archive import Arrays
+from lexjax._util.errors import InputError
 from lexjax.envs.estimation.tally import RESERVE_SHARE, RESET_SHARE, Tally
 from lexjax.envs.gym_observer import Observer, Step
 from lexjax.envs.gym_wrappers import describe, without_time_limit
 from lexjax.envs.observed import Observed
-from lexjax.errors import InputError
-from lexjax.store.archive import Arrays
 
 _ARRIVED, _RESET = -1, -2  # what a route can say in a state, other than an action
 _HASTE = 0.98  # the discount on reaching a little-tried state

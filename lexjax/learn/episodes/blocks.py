@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 from lexjax.learn.batching import in_blocks, varying
 from lexjax.learn.episodes.cpu import fit_to_cpu
 from lexjax.learn.episodes.indexing import put

@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.envs.sampler import NEVER, TableSampler
-from lexjax.errors import InputError
 from lexjax.problem import Problem
 
 # What stands in a padded entry, where 0 would not do. Nothing leads to a padded state or memory.

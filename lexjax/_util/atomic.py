@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 FilePath = str | os.PathLike[str]
 

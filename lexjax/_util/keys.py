@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 
 def check_key(key: Any) -> None:

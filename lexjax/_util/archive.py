@@ -16,8 +16,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
-from lexjax.errors import InputError
-from lexjax.store.atomic import FilePath, replacing
+from lexjax._util.atomic import FilePath, replacing
+from lexjax._util.errors import InputError
 
 FORMAT_VERSION = 2
 

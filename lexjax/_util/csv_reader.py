@@ -15,8 +15,8 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.errors import InputError
-from lexjax.text import normal, read_lines
+from lexjax._util.errors import InputError
+from lexjax._util.text import normal, read_lines
 
 _BLOCK = 1024  # rows in memory at once; more would leave the cache
 _HEAD = 50  # lines that are searched for the header

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**20
 

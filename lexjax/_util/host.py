@@ -22,7 +22,7 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
-from lexjax.errors import InputError
+from lexjax._util.errors import InputError
 
 T = TypeVar("T")
 
