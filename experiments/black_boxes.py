@@ -16,7 +16,7 @@ import jax
 
 import lexjax
 from experiments.timing import print_table
-from lexjax.problem_file import find_problem
+from lexjax.io.problem_file import find_problem
 
 GOALS = {"cartpole": ("safety", 500, 0.95), "mountain_car": ("ltl", 200, 0.9)}  # the figure, the horizon, the target
 FRESH = 10**6  # added to the seed of the episodes that judge

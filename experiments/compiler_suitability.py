@@ -10,7 +10,7 @@ import lexjax
 from experiments.random_formulas import random_formula
 from experiments.solver_storm import best_probability, to_storm
 from experiments.timing import print_table
-from lexjax.export.prism_formula import path_formula
+from lexjax.io.export.prism_formula import path_formula
 from lexjax.spec.parse import parse
 
 LABELS = "abc"

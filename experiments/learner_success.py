@@ -14,8 +14,8 @@ import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import keys, print_table
 from lexjax.exact.verdict import LEVELS, shortfall
+from lexjax.io.problem_file import examples
 from lexjax.learn.learners import PRESETS
-from lexjax.problem_file import examples
 
 EXAMPLES = list(examples())
 

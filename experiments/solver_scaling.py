@@ -20,7 +20,7 @@ from experiments.processor_time import least_time
 from experiments.solver_agreement import random_controller
 from experiments.solver_storm import time_formulas
 from experiments.timing import print_table
-from lexjax.export.prism_formula import path_formula
+from lexjax.io.export.prism_formula import path_formula
 from lexjax.spec.parse import parse
 
 LEGEND = {

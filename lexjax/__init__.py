@@ -33,8 +33,8 @@ _PUBLIC = {
     "from_prism": "envs.prism",
     "from_states": "envs.states",
     "from_transitions": "envs.log",
-    "load_controller": "store.controllers",
-    "load_problem": "problem_file",
+    "load_controller": "io.store.controllers",
+    "load_problem": "io.problem_file",
     "load_study": "study.study",
     "make_controller": "learn.extract",
     "make_masks": "shield.masks",
@@ -45,7 +45,7 @@ _PUBLIC = {
     "product_step": "product",
     "rollout": "rollouts",
     "save_animation": "plot.animation",
-    "save_controller": "export.files",
+    "save_controller": "io.export.files",
     "solve": "exact.solve",
     "sweep": "study.sweep",
     "train": "learn.train",
@@ -73,7 +73,9 @@ if TYPE_CHECKING:
     from lexjax.exact.evaluate import evaluate as evaluate
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values
-    from lexjax.export.files import save_controller as save_controller
+    from lexjax.io.export.files import save_controller as save_controller
+    from lexjax.io.problem_file import load_problem as load_problem
+    from lexjax.io.store.controllers import load_controller as load_controller
     from lexjax.learn.episodes.hyper import Hyper as Hyper
     from lexjax.learn.extract import make_controller as make_controller
     from lexjax.learn.one_step import choose_action as choose_action
@@ -87,7 +89,6 @@ if TYPE_CHECKING:
     from lexjax.plot.study import plot_study as plot_study
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
-    from lexjax.problem_file import load_problem as load_problem
     from lexjax.product import product_start as product_start
     from lexjax.product import product_step as product_step
     from lexjax.rollouts import rollout as rollout
@@ -95,7 +96,6 @@ if TYPE_CHECKING:
     from lexjax.shield.wrapper import Shield as Shield
     from lexjax.spec.compile import compile_ltl as compile_ltl
     from lexjax.spec.compile import compile_safety as compile_safety
-    from lexjax.store.controllers import load_controller as load_controller
     from lexjax.study.devices import use_all_cores as use_all_cores
     from lexjax.study.study import load_study as load_study
     from lexjax.study.sweep import sweep as sweep

@@ -6,7 +6,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError, load_problem
-from lexjax.problem_file import examples
+from lexjax.io.problem_file import examples
 from tests.envs.tables import same
 
 GRID = """# Une plage
@@ -143,7 +143,7 @@ def test_a_missing_extra_gets_the_install_command(load, monkeypatch, package, ex
 def test_reading_an_example_loads_no_optional_package():
     code = "import sys, lexjax; lexjax.load_problem('must_mix'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "lexjax.problem_file" in loaded
+    assert "lexjax.io.problem_file" in loaded
     assert not {"gymnasium", "gymnax", "stormpy", "matplotlib", "pandas"} & set(loaded)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import lexjax
 from lexjax.cli.main import main
-from lexjax.store.problems import pack_problem, unpack_problem
+from lexjax.io.store.problems import pack_problem, unpack_problem
 
 # A run meets ice with probability 0.2, and later mud with 0.5. It is home at step 3, or at step 4 after the mud.
 WALK = """

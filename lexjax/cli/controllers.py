@@ -16,7 +16,7 @@ def check_files(paths: list[Path], coming: Path | None = None) -> None:
     """Refuse before the work what would fail after it. The folder `coming` is yet to be made."""
     if not paths:
         return
-    from lexjax.export.files import check_suffix
+    from lexjax.io.export.files import check_suffix
     from lexjax.study.layout import MANIFEST, OWN_FILES
 
     for path in paths:
@@ -44,7 +44,7 @@ def write_files(paths: list[Path], controller: "Controller", problem: "Problem",
     """Write each file, and say so."""
     if not paths:
         return
-    from lexjax.export.files import save_controller
+    from lexjax.io.export.files import save_controller
 
     for path in paths:
         save_controller(path, controller, problem)

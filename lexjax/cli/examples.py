@@ -14,8 +14,8 @@ def examples(
     as_json: options.Json = False,
 ) -> None:
     """List the problems that come with lexjax."""
-    from lexjax import problem_file
     from lexjax._util.text import read_text
+    from lexjax.io import problem_file
 
     shipped = problem_file.examples(sampled=True)
     if name is None:

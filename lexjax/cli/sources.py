@@ -13,8 +13,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from lexjax._util.errors import InputError, suggest
+from lexjax.io.problem_file import load_problem
 from lexjax.problem import Problem
-from lexjax.problem_file import load_problem
 
 _IN_CODE = re.compile(r"(.+\.py|\w+(?:\.\w+)*):([^\W\d]\w*)")
 

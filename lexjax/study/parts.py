@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from lexjax import __version__
 from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax.controller import Controller
-from lexjax.store.controllers import pack_controller, unpack_controller
-from lexjax.store.fields import Field, pack, unpack
+from lexjax.io.store.controllers import pack_controller, unpack_controller
+from lexjax.io.store.fields import Field, pack, unpack
 from lexjax.study.judges import BESTS, judge_of
 from lexjax.study.plan import Plan
 

@@ -11,8 +11,8 @@ from lexjax._util.archive import Arrays, Meta
 from lexjax._util.errors import InputError
 from lexjax.envs.conformance import check_samples, check_structure, wander
 from lexjax.envs.simulator import Simulator
+from lexjax.io.store.problems import unpack_rules
 from lexjax.problem import Problem, assemble
-from lexjax.store.problems import unpack_rules
 from lexjax.study.variants import problem_settings, simulator_of
 
 

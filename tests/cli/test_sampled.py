@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lexjax
-from lexjax.problem_file import examples, find_problem
+from lexjax.io.problem_file import examples, find_problem
 
 gymnasium = pytest.importorskip("gymnasium")
 

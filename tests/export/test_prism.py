@@ -6,7 +6,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError
-from lexjax.export.prism_formula import identifiers
+from lexjax.io.export.prism_formula import identifiers
 
 
 @pytest.fixture

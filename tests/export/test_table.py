@@ -7,7 +7,7 @@ import pytest
 
 import lexjax
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.export.text import csv_text
+from lexjax.io.export.text import csv_text
 
 
 def table_of(controller, tmp_path):

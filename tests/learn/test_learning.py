@@ -9,7 +9,7 @@ import pytest
 
 import lexjax
 from lexjax.exact.verdict import solved
-from lexjax.problem_file import examples
+from lexjax.io.problem_file import examples
 from tests.learn.problems import bridge
 
 BOTH = pytest.mark.parametrize("hyper", [lexjax.Synchronous(), lexjax.Hyper()], ids=["passes", "episodes"])

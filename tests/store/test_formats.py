@@ -9,8 +9,8 @@ import lexjax
 from lexjax import InputError
 from lexjax._util.archive import read_archive, write_archive
 from lexjax._util.host import fingerprint
-from lexjax.store.controllers import pack_controller
-from lexjax.store.problems import pack_problem, unpack_problem
+from lexjax.io.store.controllers import pack_controller
+from lexjax.io.store.problems import pack_problem, unpack_problem
 
 
 def assert_equal_leaves(one, other):

@@ -52,7 +52,7 @@ def interrupt(folder, monkeypatch, at_slice):
 
 
 def test_a_saved_study_stands_alone(unbroken, tmp_path):
-    file = shutil.copy(lexjax.problem_file.find_problem(small.PROBLEM), tmp_path)
+    file = shutil.copy(lexjax.io.problem_file.find_problem(small.PROBLEM), tmp_path)
     small.sweep(problems=file, out=tmp_path / "here")
     os.remove(file)
     moved = (tmp_path / "here").rename(tmp_path / "there")
@@ -148,7 +148,7 @@ def test_a_live_study_keeps_its_folder_and_a_killed_one_gives_it_up(folder, unbr
 
 def test_a_different_study_is_refused_and_the_folder_left_as_it_was(saved, tmp_path):
     edited = tmp_path / "thin_ice.toml"
-    edited.write_text(lexjax.problem_file.find_problem(small.PROBLEM).read_text().replace("0.99", "0.98"))
+    edited.write_text(lexjax.io.problem_file.find_problem(small.PROBLEM).read_text().replace("0.99", "0.98"))
     before = small.contents(saved)
     for changes, words in (
         ({"problems": edited}, "problems"),

@@ -15,8 +15,8 @@ from lexjax._util.errors import InputError
 from lexjax._util.host import on_host
 from lexjax.automata import Automata
 from lexjax.controller import Controller
+from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 from lexjax.problem import Vocabulary
-from lexjax.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 
 _AUTOMATA = {
     "next": Field(np.int32, "ML", indexes="M"),

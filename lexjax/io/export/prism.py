@@ -15,7 +15,7 @@ from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.evaluate import closed_loop
-from lexjax.export.prism_formula import identifiers, path_formula
+from lexjax.io.export.prism_formula import identifiers, path_formula
 from lexjax.problem import Problem
 from lexjax.spec.parse import parse
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from lexjax._util.atomic import FilePath, write_text
 from lexjax.controller import Controller
-from lexjax.export.compact import compact, fill
+from lexjax.io.export.compact import compact, fill
 
 
 def write_python(path: FilePath, controller: Controller) -> None:

@@ -6,12 +6,12 @@ from pathlib import Path
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller, check_controller
-from lexjax.export.header import write_header
-from lexjax.export.prism import write_chain
-from lexjax.export.python import write_python
-from lexjax.export.table import write_table
+from lexjax.io.export.header import write_header
+from lexjax.io.export.prism import write_chain
+from lexjax.io.export.python import write_python
+from lexjax.io.export.table import write_table
+from lexjax.io.store.controllers import write_controller
 from lexjax.problem import Problem
-from lexjax.store.controllers import write_controller
 
 _WRITERS = {".npz": write_controller, ".py": write_python, ".h": write_header, ".csv": write_table}
 

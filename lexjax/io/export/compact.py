@@ -97,5 +97,5 @@ def as_typed(number: NDArray[np.floating]) -> float:
 
 def fill(template: str, **fields: object) -> str:
     """A file of `templates/` with its blanks filled in one pass, so that no user's text is read as a blank."""
-    text = (files("lexjax.export") / "templates" / template).read_text("utf-8")
+    text = (files("lexjax.io.export") / "templates" / template).read_text("utf-8")
     return Template(text).substitute(fields, version=__version__)

@@ -13,7 +13,7 @@ import numpy as np
 from lexjax._util.atomic import FilePath, write_text
 from lexjax.controller import Controller
 from lexjax.envs.spaces import Spaces
-from lexjax.export.compact import Compact, compact, fill
+from lexjax.io.export.compact import Compact, compact, fill
 
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # C++ reserves names with two underscores in a row.
 

@@ -1,0 +1,1 @@
+"""What lexjax reads from files and writes to them: problem files, archives and exports."""
