@@ -11,7 +11,7 @@ from experiments.random_formulas import random_formula
 from experiments.solver_storm import best_probability, to_storm
 from experiments.timing import print_table
 from lexjax.io.export.prism_formula import path_formula
-from lexjax.spec.parse import parse
+from lexjax.spec.ltl.parse import parse
 
 LABELS = "abc"
 ROUTES = {

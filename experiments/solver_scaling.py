@@ -21,7 +21,7 @@ from experiments.solver_agreement import random_controller
 from experiments.solver_storm import time_formulas
 from experiments.timing import print_table
 from lexjax.io.export.prism_formula import path_formula
-from lexjax.spec.parse import parse
+from lexjax.spec.ltl.parse import parse
 
 LEGEND = {
     "S": {"start": True},

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 
 MAX_MEMORY_STATES = 100_000
 

@@ -18,7 +18,7 @@ from lexjax.envs.prism_words import with_atoms, words_of
 from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
 from lexjax.envs.simulator import Simulator
 from lexjax.envs.spaces import Spaces
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 from lexjax.spec.compile import Rules, compile_rules, mentioned
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax.assessment.monitor import DONE, FAILED, Letters, Monitor, make_monitor, recurs
 from lexjax.controller import Controller
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 from lexjax.spec.compile import compile_ltl, compile_safety
 
 Formulas = tuple[Automaton, Automaton]  # the safety rule and the task

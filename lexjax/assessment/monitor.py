@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lexjax.exact.graph import Mask, components, reaching
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 
 FAILED, DONE, _LOST = 0, 1, 2  # None of these is left. A trace is lost if the monitor had no room to follow it.
 _MOST_ENTRIES = 2**20

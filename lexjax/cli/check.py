@@ -14,8 +14,8 @@ from lexjax.cli.terminal import columns, counted, say, say_json
 
 if TYPE_CHECKING:
     from lexjax._util.csv_reader import Sheet
-    from lexjax.spec.automaton import Automaton
-    from lexjax.spec.hoa import Hoa
+    from lexjax.spec.automaton.tensors import Automaton
+    from lexjax.spec.hoa.detect import Hoa
 
 
 def check(
@@ -27,7 +27,7 @@ def check(
 ) -> None:
     """Say at which line a recorded run broke a rule or met a task, or that it is still open."""
     from lexjax._util.csv_reader import open_sheet
-    from lexjax.spec.verdict import Judge
+    from lexjax.spec.automaton.verdict import Judge
 
     rules = [read_rule(formula) for formula in formulas]
     names = {name for rule in rules for name in _possible_labels(rule)}
@@ -58,9 +58,9 @@ def check(
 
 def _possible_labels(rule: "str | Hoa") -> set[str]:
     """What a rule's labels may be, before the trace's header settles whether `Goal` is one or is `G oal`."""
-    from lexjax.spec.hoa_reader import read_names
-    from lexjax.spec.hoa_syntax import is_hoa
-    from lexjax.spec.parse import parse
+    from lexjax.spec.hoa.reader import read_names
+    from lexjax.spec.hoa.syntax import is_hoa
+    from lexjax.spec.ltl.parse import parse
 
     text = rule if isinstance(rule, str) else rule.text
     names = set() if is_hoa(text) else {word for word in re.findall(r"\w+", text) if word.strip("FGXUWRMVYOHS")}

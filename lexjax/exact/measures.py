@@ -10,7 +10,7 @@ from lexjax.exact.iteration import TIE
 from lexjax.exact.linear import totals, win_probability
 from lexjax.exact.lu import Factors
 from lexjax.exact.product import build_product
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 
 _WORTH_A_JUMP = 1e-11  # A run takes one ε-move at most, so this is also all that can be lost.
 _WAIT_WORK = 1e6  # A wait that overflows float64 is not worth many decimal multiplications.

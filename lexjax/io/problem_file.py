@@ -19,7 +19,7 @@ from lexjax.envs.prism import from_prism
 from lexjax.envs.states import from_states
 from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
-from lexjax.spec.hoa import Hoa
+from lexjax.spec.hoa.detect import Hoa
 
 _EXAMPLES = Path(__file__).parent / "examples"
 _TABLES = {  # each way to give an environment: its keys, and those that it must have

@@ -18,7 +18,7 @@ from lexjax.exact.safe_actions import safe_actions
 from lexjax.learn import extract
 from lexjax.learn.run import Run
 from lexjax.problem import Problem, assemble
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 
 Mask = NDArray[np.bool_]
 

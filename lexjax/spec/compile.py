@@ -8,18 +8,18 @@ from dataclasses import replace
 from functools import partial, reduce
 
 from lexjax._util.errors import InputError, blaming
-from lexjax.spec.alphabet import as_names, make_alphabet
-from lexjax.spec.automaton import Automaton, to_graph, to_tensors
-from lexjax.spec.conjunction import conjoin
-from lexjax.spec.formula import Formula, apply, excerpt, find_promise
-from lexjax.spec.from_formula import from_formula
-from lexjax.spec.from_hoa import from_hoa
-from lexjax.spec.hoa import Hoa
-from lexjax.spec.hoa_reader import read_hoa, read_names
-from lexjax.spec.hoa_syntax import is_hoa
+from lexjax.spec.automaton.alphabet import as_names, make_alphabet
+from lexjax.spec.automaton.conjunction import conjoin
+from lexjax.spec.automaton.tensors import Automaton, to_graph, to_tensors
+from lexjax.spec.hoa.detect import Hoa
+from lexjax.spec.hoa.reader import read_hoa, read_names
+from lexjax.spec.hoa.syntax import is_hoa
+from lexjax.spec.hoa.translate import from_hoa
 from lexjax.spec.limits import MAX_MEMBERS, REDUCTION_WORK, TooLarge, deep_recursion
-from lexjax.spec.parse import parse, read_as_prism
-from lexjax.spec.words import Words, is_expression
+from lexjax.spec.ltl.atoms import Words, is_expression
+from lexjax.spec.ltl.formula import Formula, apply, excerpt, find_promise
+from lexjax.spec.ltl.parse import parse, read_as_prism
+from lexjax.spec.ltl.translate import from_formula
 
 Rules = str | Hoa | Sequence[str | Hoa]  # one rule, or a list of rules that must all hold
 LabelSets = Sequence[frozenset[str]] | None

@@ -12,7 +12,7 @@ from lexjax._util.errors import InputError
 from lexjax._util.host import fingerprint
 from lexjax.io.store.problems import pack_problem, pack_rules, unpack_problem
 from lexjax.problem import Problem, assemble, make_problem
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 from lexjax.study.parts import versions
 from lexjax.study.plan import Plan, Sampling
 from lexjax.study.simulators import alike, stand_in

@@ -7,9 +7,9 @@ import pytest
 
 from experiments.compiler_meaning import FUTURE, PAST, PLAIN, accepts, holds, random_tree, write
 from lexjax import InputError, compile_ltl, compile_safety
-from lexjax.spec import from_formula
-from lexjax.spec.alphabet import make_alphabet
-from lexjax.spec.parse import parse
+from lexjax.spec.automaton.alphabet import make_alphabet
+from lexjax.spec.ltl import translate as from_formula
+from lexjax.spec.ltl.parse import parse
 from tests.spec.words import check_shape, size, tables
 
 

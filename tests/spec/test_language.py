@@ -7,7 +7,7 @@ import pytest
 
 from experiments.random_formulas import CO_SAFETY, SAFETY, draw_formulas
 from lexjax import compile_ltl, compile_safety
-from lexjax.spec import reduce
+from lexjax.spec.automaton import reduce
 from tests.spec.words import check_shape, size
 
 spot = pytest.importorskip("spot")

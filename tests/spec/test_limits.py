@@ -5,8 +5,9 @@ import sys
 import pytest
 
 from lexjax import InputError, compile_ltl
-from lexjax.spec import automaton, guesses
+from lexjax.spec.automaton import tensors as automaton
 from lexjax.spec.limits import MAX_BOUND, MAX_BRACKETS, MAX_FORMULA_LENGTH, MAX_HOA_LENGTH, MAX_NESTING
+from lexjax.spec.ltl import guesses
 
 
 def each(template, operator, count):

@@ -6,7 +6,7 @@ import pytest
 
 from experiments.random_formulas import BINARY, UNARY, draw_formulas
 from lexjax import InputError
-from lexjax.spec.parse import parse
+from lexjax.spec.ltl.parse import parse
 
 
 @pytest.mark.parametrize(

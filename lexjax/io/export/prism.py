@@ -17,7 +17,7 @@ from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.evaluate import closed_loop
 from lexjax.io.export.prism_formula import identifiers, path_formula
 from lexjax.problem import Problem
-from lexjax.spec.parse import parse
+from lexjax.spec.ltl.parse import parse
 
 _PROPERTIES_HEADER = "// The properties of a closed loop, written by lexjax.\n"
 

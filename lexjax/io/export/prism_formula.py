@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from lexjax._util.errors import InputError
-from lexjax.spec.formula import FUTURE, Formula
+from lexjax.spec.ltl.formula import FUTURE, Formula
 
 # Storm folds `true` or `false` with the operators around it into an expression, which it then takes for a label.
 _CONSTANTS = {"true": '("init" | (! "init"))', "false": '("init" & (! "init"))'}

@@ -12,7 +12,7 @@ from lexjax.envs.mdp import MDP
 from lexjax.envs.origin import Origin
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 from lexjax.problem import Problem, assemble
-from lexjax.spec.automaton import Automaton
+from lexjax.spec.automaton.tensors import Automaton
 
 _MDP = {
     "successors": Field(np.int32, "SAK", indexes="S"),

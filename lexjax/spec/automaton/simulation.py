@@ -7,7 +7,7 @@ probability that `p` reaches. If no ε-move lies ahead of `q`, the test is exact
 
 from collections.abc import Iterable
 
-from lexjax.spec.graph import Graph, components, reaching, side_by_side
+from lexjax.spec.automaton.graph import Graph, components, reaching, side_by_side
 from lexjax.spec.limits import Budget
 
 Pair = tuple[int, int]

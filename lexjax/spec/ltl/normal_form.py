@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import reduce
 
-from lexjax.spec.alphabet import Mask
-from lexjax.spec.bdd import FALSE, TRUE, Term
-from lexjax.spec.formula import PAST, Formula
-from lexjax.spec.terms import Kind, Terms
+from lexjax.spec.automaton.alphabet import Mask
+from lexjax.spec.ltl.bdd import FALSE, TRUE, Term
+from lexjax.spec.ltl.formula import PAST, Formula
+from lexjax.spec.ltl.terms import Kind, Terms
 
 _DUAL = {"&": "|", "|": "&", "X": "X", "F": "G", "G": "F", "U": "R", "R": "U", "W": "M", "M": "W"}
 _SWAPPED = {"W": "R", "M": "U"}

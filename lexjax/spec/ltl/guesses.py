@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from lexjax.spec.bdd import FALSE, TRUE, Diagrams, Term
 from lexjax.spec.limits import MAX_JUMPS, TooLarge
-from lexjax.spec.terms import Kind, Terms
+from lexjax.spec.ltl.bdd import FALSE, TRUE, Diagrams, Term
+from lexjax.spec.ltl.terms import Kind, Terms
 
 
 class _Option(NamedTuple):

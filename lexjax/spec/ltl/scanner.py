@@ -8,10 +8,10 @@ from typing import Any
 
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
-from lexjax.spec.formula import CONSTANTS, Bounds, Formula, unquote
 from lexjax.spec.limits import MAX_BOUND, MAX_NESTING
-from lexjax.spec.unsupported import name_unsupported
-from lexjax.spec.words import Comparisons, Words, is_expression
+from lexjax.spec.ltl.atoms import Comparisons, Words, is_expression
+from lexjax.spec.ltl.formula import CONSTANTS, Bounds, Formula, unquote
+from lexjax.spec.ltl.unsupported import name_unsupported
 
 _SPELLINGS = {
     ("NOT", "!"): "! ~ ¬",

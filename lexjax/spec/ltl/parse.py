@@ -10,10 +10,10 @@ from lark import Lark, Token, Transformer, UnexpectedToken, v_args
 
 from lexjax._util.errors import InputError
 from lexjax._util.text import normal
-from lexjax.spec.formula import Formula, apply
 from lexjax.spec.limits import MAX_BRACKETS, MAX_FORMULA_LENGTH
-from lexjax.spec.scanner import BLANK, QUOTED, Scanner
-from lexjax.spec.words import Comparisons, Words
+from lexjax.spec.ltl.atoms import Comparisons, Words
+from lexjax.spec.ltl.formula import Formula, apply
+from lexjax.spec.ltl.scanner import BLANK, QUOTED, Scanner
 
 _TOKENS = "%declare IMPLIES IFF OR XOR AND UNTIL ATOM NOT PREFIX _OPEN _CLOSE"
 _SPOT = """

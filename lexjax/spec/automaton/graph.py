@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from lexjax.spec.alphabet import Mask
+from lexjax.spec.automaton.alphabet import Mask
 from lexjax.spec.limits import MAX_STATES, TooLarge
 
 Key = TypeVar("Key", bound=Hashable)

@@ -8,10 +8,10 @@ jumps. That one can always wait, because its first part loses nothing.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lexjax.spec.alphabet import Alphabet, Mask, split
-from lexjax.spec.graph import Graph, explore
+from lexjax.spec.automaton.alphabet import Alphabet, Mask, split
+from lexjax.spec.automaton.graph import Graph, explore
+from lexjax.spec.automaton.reduce import reduce
 from lexjax.spec.limits import Budget
-from lexjax.spec.reduce import reduce
 
 
 class _State(NamedTuple):

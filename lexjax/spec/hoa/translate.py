@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from lexjax.spec.acceptance import Edge, on_cycles, simplify
-from lexjax.spec.alphabet import Mask
-from lexjax.spec.graph import Graph, components, explore, reaching
-from lexjax.spec.hoa_reader import Described
+from lexjax.spec.automaton.alphabet import Mask
+from lexjax.spec.automaton.graph import Graph, components, explore, reaching
+from lexjax.spec.automaton.reduce import reduce
+from lexjax.spec.automaton.simulation import includes
+from lexjax.spec.hoa.acceptance import Edge, on_cycles, simplify
+from lexjax.spec.hoa.reader import Described
 from lexjax.spec.limits import REDUCTION_WORK, Budget, TooLarge
-from lexjax.spec.reduce import reduce
-from lexjax.spec.simulation import includes
 
 
 class _Check(NamedTuple):

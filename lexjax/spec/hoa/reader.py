@@ -8,12 +8,12 @@ from lark import Token, Tree
 
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
-from lexjax.spec.acceptance import Acceptance, Demand, Edge
-from lexjax.spec.alphabet import Alphabet, Mask, make_alphabet
-from lexjax.spec.bdd import FALSE, TRUE, Diagrams, Term
-from lexjax.spec.formula import unquote
-from lexjax.spec.hoa_syntax import EPSILON_MOVES, error, parse_file, parse_label
+from lexjax.spec.automaton.alphabet import Alphabet, Mask, make_alphabet
+from lexjax.spec.hoa.acceptance import Acceptance, Demand, Edge
+from lexjax.spec.hoa.syntax import EPSILON_MOVES, error, parse_file, parse_label
 from lexjax.spec.limits import MAX_JUMPS, MAX_STATES, Budget, TooLarge
+from lexjax.spec.ltl.bdd import FALSE, TRUE, Diagrams, Term
+from lexjax.spec.ltl.formula import unquote
 
 _SINGLE_HEADERS = ("States:", "AP:", "Acceptance:")
 

@@ -7,16 +7,16 @@ A state of the first part is a term: what remains to be satisfied. Once that is 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from lexjax.spec.alphabet import Alphabet, Mask
-from lexjax.spec.bdd import FALSE, TRUE, Term
-from lexjax.spec.formula import Formula
-from lexjax.spec.graph import Graph, explore
-from lexjax.spec.guesses import Guesser
+from lexjax.spec.automaton.alphabet import Alphabet, Mask
+from lexjax.spec.automaton.graph import Graph, explore
+from lexjax.spec.automaton.reduce import reduce
 from lexjax.spec.limits import MAX_WORK, Budget
-from lexjax.spec.normal_form import to_term
-from lexjax.spec.past import Monitor
-from lexjax.spec.reduce import reduce
-from lexjax.spec.terms import Kind, Terms
+from lexjax.spec.ltl.bdd import FALSE, TRUE, Term
+from lexjax.spec.ltl.formula import Formula
+from lexjax.spec.ltl.guesses import Guesser
+from lexjax.spec.ltl.normal_form import to_term
+from lexjax.spec.ltl.past import Monitor
+from lexjax.spec.ltl.terms import Kind, Terms
 
 
 class _State(NamedTuple):

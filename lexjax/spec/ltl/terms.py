@@ -11,9 +11,9 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from lexjax.spec.alphabet import Mask
-from lexjax.spec.bdd import FALSE, TRUE, Diagrams, Term
+from lexjax.spec.automaton.alphabet import Mask
 from lexjax.spec.limits import Budget
+from lexjax.spec.ltl.bdd import FALSE, TRUE, Diagrams, Term
 
 Step = dict[Term, Mask]  # what remains of a term after each letter
 _MOST_PIECES = 64  # G is spread over clauses, and F over cubes, only if there are this few.

@@ -6,8 +6,8 @@ A set of colours is an integer with a bit for each.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lexjax.spec.alphabet import Mask
-from lexjax.spec.graph import components
+from lexjax.spec.automaton.alphabet import Mask
+from lexjax.spec.automaton.graph import components
 from lexjax.spec.limits import Budget
 
 

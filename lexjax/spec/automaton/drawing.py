@@ -7,11 +7,11 @@ from contextlib import suppress
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
-from lexjax.spec.conditions import Conditions, Cube
-from lexjax.spec.formula import Formula
+from lexjax.spec.automaton.conditions import Conditions, Cube
+from lexjax.spec.ltl.formula import Formula
 
 if TYPE_CHECKING:
-    from lexjax.spec.automaton import Automaton
+    from lexjax.spec.automaton.tensors import Automaton
 
 MAX_SHOWN_STATES, MAX_SHOWN_EDGES = 50, 200  # A notebook shows a larger automaton as text.
 _FONT = "fontname=Helvetica, fontsize=11"

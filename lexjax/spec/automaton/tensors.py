@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.spec.alphabet import Alphabet, to_mask
-from lexjax.spec.drawing import draw_svg, write_dot
-from lexjax.spec.graph import Graph
-from lexjax.spec.hoa_writer import write_hoa
+from lexjax.spec.automaton.alphabet import Alphabet, to_mask
+from lexjax.spec.automaton.drawing import draw_svg, write_dot
+from lexjax.spec.automaton.graph import Graph
+from lexjax.spec.hoa.writer import write_hoa
 from lexjax.spec.limits import MAX_TABLE, TooLarge, deep_recursion
-from lexjax.spec.parse import parse
+from lexjax.spec.ltl.parse import parse
 
 
 @dataclass(frozen=True, eq=False)

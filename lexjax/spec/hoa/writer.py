@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lexjax.spec.conditions import Conditions, Cube
-from lexjax.spec.formula import quote
+from lexjax.spec.automaton.conditions import Conditions, Cube
+from lexjax.spec.ltl.formula import quote
 
 if TYPE_CHECKING:
-    from lexjax.spec.automaton import Automaton
+    from lexjax.spec.automaton.tensors import Automaton
 
 
 def write_hoa(automaton: "Automaton") -> str:

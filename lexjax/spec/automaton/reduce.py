@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import permutations
 
-from lexjax.spec.graph import Graph, Row, components, explore, redirect, trim
+from lexjax.spec.automaton.graph import Graph, Row, components, explore, redirect, trim
+from lexjax.spec.automaton.partition import bisimilar, lookalikes
+from lexjax.spec.automaton.simulation import Simulation
 from lexjax.spec.limits import REDUCTION_WORK, Budget, TooLarge
-from lexjax.spec.partition import bisimilar, lookalikes
-from lexjax.spec.simulation import Simulation
 
 
 def reduce(graph: Graph, num_letters: int) -> Graph:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lexjax.spec.alphabet import Mask, to_mask
+from lexjax.spec.automaton.alphabet import Mask, to_mask
 from lexjax.spec.limits import MAX_FREE_LABELS
 
 if TYPE_CHECKING:
-    from lexjax.spec.automaton import Automaton
+    from lexjax.spec.automaton.tensors import Automaton
 
 Cube = tuple[tuple[int, bool], ...]  # a conjunction: the number of each label in it, and whether that holds
 

@@ -7,10 +7,10 @@ with a monitor attached is an MDP, so the result is as good for MDPs as the auto
 from collections.abc import Iterator
 from functools import cache, reduce
 
-from lexjax.spec.alphabet import Alphabet, Mask, split
-from lexjax.spec.formula import PAST, Bounds, Formula
-from lexjax.spec.graph import Graph, explore
+from lexjax.spec.automaton.alphabet import Alphabet, Mask, split
+from lexjax.spec.automaton.graph import Graph, explore
 from lexjax.spec.limits import Budget
+from lexjax.spec.ltl.formula import PAST, Bounds, Formula
 
 # Every past operator is a `since` over a window. For each, bit i says that its right operand held i steps before the
 # coming one, and its left operand at every step between.

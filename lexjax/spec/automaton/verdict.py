@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.spec.alphabet import Alphabet
-from lexjax.spec.automaton import Automaton, to_graph
+from lexjax.spec.automaton.alphabet import Alphabet
+from lexjax.spec.automaton.graph import reaching
+from lexjax.spec.automaton.tensors import Automaton, to_graph
 from lexjax.spec.compile import compile_ltl
-from lexjax.spec.graph import reaching
 
 
 class Judge:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
-from lexjax.spec.alphabet import Mask
-from lexjax.spec.graph import Graph, predecessors
+from lexjax.spec.automaton.alphabet import Mask
+from lexjax.spec.automaton.graph import Graph, predecessors
 from lexjax.spec.limits import Budget
 
 

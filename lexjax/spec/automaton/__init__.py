@@ -1,0 +1,1 @@
+"""Automata, whatever they came from: building, combining, reducing and drawing them."""

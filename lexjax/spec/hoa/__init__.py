@@ -1,0 +1,1 @@
+"""Reading and writing the Hanoi Omega-Automata format (HOA)."""
