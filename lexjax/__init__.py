@@ -23,16 +23,16 @@ _PUBLIC = {
     "choose_action": "learn.one_step",
     "compile_ltl": "spec.compile",
     "compile_safety": "spec.compile",
-    "estimate": "envs.estimation.estimate",
+    "estimate": "envs.sampled.estimate",
     "evaluate": "exact.evaluate",
-    "flatten_observation": "envs.gym_spaces",
-    "from_dense": "envs.dense",
-    "from_grid": "envs.grid",
-    "from_gymnasium": "envs.gym_table",
-    "from_gymnax": "envs.gymnax_adapter",
-    "from_prism": "envs.prism",
-    "from_states": "envs.states",
-    "from_transitions": "envs.log",
+    "flatten_observation": "envs.gym.spaces",
+    "from_dense": "envs.tables.dense",
+    "from_grid": "envs.tables.grid",
+    "from_gymnasium": "envs.gym.table",
+    "from_gymnax": "envs.gym.gymnax",
+    "from_prism": "envs.prism.model",
+    "from_states": "envs.tables.states",
+    "from_transitions": "envs.sampled.log",
     "load_controller": "io.store.controllers",
     "load_problem": "io.problem_file",
     "load_study": "study.study",
@@ -59,17 +59,17 @@ if TYPE_CHECKING:
     from lexjax.assessment.assess import assess as assess
     from lexjax.controller import Controller as Controller
     from lexjax.envs.conformance import check_simulator as check_simulator
-    from lexjax.envs.dense import from_dense as from_dense
-    from lexjax.envs.estimation.estimate import estimate as estimate
-    from lexjax.envs.grid import from_grid as from_grid
-    from lexjax.envs.gym_spaces import flatten_observation as flatten_observation
-    from lexjax.envs.gym_table import from_gymnasium as from_gymnasium
-    from lexjax.envs.gymnax_adapter import from_gymnax as from_gymnax
-    from lexjax.envs.log import from_transitions as from_transitions
+    from lexjax.envs.gym.gymnax import from_gymnax as from_gymnax
+    from lexjax.envs.gym.spaces import flatten_observation as flatten_observation
+    from lexjax.envs.gym.table import from_gymnasium as from_gymnasium
     from lexjax.envs.mdp import MDP as MDP
-    from lexjax.envs.prism import from_prism as from_prism
+    from lexjax.envs.prism.model import from_prism as from_prism
+    from lexjax.envs.sampled.estimate import estimate as estimate
+    from lexjax.envs.sampled.log import from_transitions as from_transitions
     from lexjax.envs.simulator import Simulator as Simulator
-    from lexjax.envs.states import from_states as from_states
+    from lexjax.envs.tables.dense import from_dense as from_dense
+    from lexjax.envs.tables.grid import from_grid as from_grid
+    from lexjax.envs.tables.states import from_states as from_states
     from lexjax.exact.evaluate import evaluate as evaluate
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values

@@ -14,7 +14,7 @@ from lexjax._util.host import Host, on_host, writable
 from lexjax.automata import Automata, join
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
-from lexjax.envs.prism_words import with_atoms, words_of
+from lexjax.envs.prism.atoms import with_atoms, words_of
 from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
 from lexjax.envs.simulator import Simulator
 from lexjax.envs.spaces import Spaces

@@ -117,7 +117,7 @@ def test_no_import_changes_a_setting_starts_jax_or_loads_an_optional_package():
     process = subprocess.run([sys.executable, "-c", IMPORT_EVERYTHING], capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     seen = json.loads(process.stdout)
-    assert "lexjax.envs.prism" in seen["loaded"]
+    assert "lexjax.envs.prism.model" in seen["loaded"]
     assert not seen["changed"] and not OPTIONAL & set(seen["loaded"])
 
 

@@ -21,8 +21,8 @@ from lexjax.assessment.request import Request
 from lexjax.assessment.result import Assessment
 from lexjax.assessment.sampled import run_sampled
 from lexjax.controller import Controller, check_controller
-from lexjax.envs.labelling import Labels
 from lexjax.envs.mdp import MDP
+from lexjax.envs.sampled.labelling import Labels
 from lexjax.envs.simulator import Simulator
 from lexjax.problem import Problem
 

@@ -24,10 +24,10 @@ from lexjax.controller import (
     make_directory,
     respond,
 )
-from lexjax.envs.gym_observer import Labels, Observer, Step
-from lexjax.envs.gym_spaces import read_actions
+from lexjax.envs.gym.observer import Labels, Observer, Step
+from lexjax.envs.gym.spaces import read_actions
 from lexjax.envs.names import Names
-from lexjax.envs.observed import Observed
+from lexjax.envs.tables.observed import Observed
 
 _BLOCK = 256  # steps' worth of random words, drawn at once
 _MOST_FREE = 10  # With more labels, formulas are compiled only for the label sets that are known to occur.

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
-from lexjax.envs.fields import is_whole
 from lexjax.envs.names import Names
+from lexjax.envs.tables.fields import is_whole
 from lexjax.rollouts import check_spaces
 
 _MOST = 2**31 - 3  # Times and episodes are counted in int32.

@@ -16,7 +16,7 @@ from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory
 from lexjax.envs.conformance import check_indices
 from lexjax.envs.mdp import MDP
-from lexjax.envs.prism_words import with_atoms
+from lexjax.envs.prism.atoms import with_atoms
 from lexjax.envs.sampler import Sampler, SimulatorSampler
 from lexjax.envs.simulator import Simulator
 from lexjax.problem import make_sampler

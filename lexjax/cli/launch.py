@@ -18,7 +18,7 @@ from lexjax.cli.controllers import check_files
 from lexjax.cli.report import report
 from lexjax.cli.sources import import_problem, is_code
 from lexjax.cli.terminal import note
-from lexjax.envs.dense import from_dense
+from lexjax.envs.tables.dense import from_dense
 from lexjax.learn.learners import preset
 from lexjax.problem import Problem, make_problem
 from lexjax.study.devices import use_all_cores

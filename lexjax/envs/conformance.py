@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax._util.keys import threefry
-from lexjax.envs.build import MAX_REWARD, check_size
-from lexjax.envs.fields import is_whole, wrong
 from lexjax.envs.simulator import Simulator
+from lexjax.envs.tables.build import MAX_REWARD, check_size
+from lexjax.envs.tables.fields import is_whole, wrong
 
 _RUNS, _STEPS = 32, 128
 _TWINS, _DRAWS = 32, 256  # pairs of states that are compared, and samples of each

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.envs.coverage import Coverage, measure_coverage
 from lexjax.envs.names import Names
 from lexjax.envs.origin import Origin
+from lexjax.envs.sampled.coverage import Coverage, measure_coverage
 
 
 @dataclass(frozen=True, eq=False)

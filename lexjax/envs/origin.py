@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from lexjax._util.errors import InputError, suggest
-from lexjax.envs.extras import require
-from lexjax.envs.fields import as_flag, as_number, as_table, as_text, wrong
+from lexjax._util.extras import require
+from lexjax.envs.tables.fields import as_flag, as_number, as_table, as_text, wrong
 
 MAX_OPTION_CHARACTERS = 250_000  # Gymnasium builds its own table first, at over a kilobyte for each cell of a map.
 _FOR_MAKE = {"max_episode_steps": None, "disable_env_checker": False}

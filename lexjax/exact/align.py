@@ -10,8 +10,8 @@ import numpy as np
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
 from lexjax.envs.mdp import MDP
-from lexjax.envs.prism_words import with_atoms
-from lexjax.envs.renumber import renumbered
+from lexjax.envs.prism.atoms import with_atoms
+from lexjax.envs.tables.renumber import renumbered
 from lexjax.exact.graph import Ints
 from lexjax.exact.product import EnvironmentProduct, environment_product
 from lexjax.problem import Vocabulary, _label_sets

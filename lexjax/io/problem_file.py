@@ -10,13 +10,13 @@ from typing import Any
 
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal, read_text
-from lexjax.envs.fields import as_number, as_table, as_text, wrong
-from lexjax.envs.grid import from_grid
-from lexjax.envs.gym_registry import SAMPLING_KEYS, from_gymnasium_id
-from lexjax.envs.log import from_transitions
+from lexjax.envs.gym.registry import SAMPLING_KEYS, from_gymnasium_id
 from lexjax.envs.mdp import MDP
-from lexjax.envs.prism import from_prism
-from lexjax.envs.states import from_states
+from lexjax.envs.prism.model import from_prism
+from lexjax.envs.sampled.log import from_transitions
+from lexjax.envs.tables.fields import as_number, as_table, as_text, wrong
+from lexjax.envs.tables.grid import from_grid
+from lexjax.envs.tables.states import from_states
 from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
 from lexjax.spec.hoa.detect import Hoa

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax.envs.bins import Bins
-from lexjax.envs.gym_observer import Labels, Observer, Step
-from lexjax.envs.gym_spaces import read_observations
-from lexjax.envs.observed import Observed
+from lexjax.envs.gym.observer import Labels, Observer, Step
+from lexjax.envs.gym.spaces import read_observations
+from lexjax.envs.sampled.bins import Bins
+from lexjax.envs.tables.observed import Observed
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.masks import Masked, Masks

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lexjax.envs.extras import require
-from lexjax.envs.gym_observer import Labels
+from lexjax._util.extras import require
+from lexjax.envs.gym.observer import Labels
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.guard import Guard

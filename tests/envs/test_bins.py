@@ -7,11 +7,11 @@ import pytest
 
 import lexjax
 from lexjax import InputError, estimate
-from lexjax.envs.bins import Bins
-from lexjax.envs.estimation.tally import Tally
-from lexjax.envs.gym_observer import Observer
-from lexjax.envs.observed import Naming, Observed
+from lexjax.envs.gym.observer import Observer
+from lexjax.envs.sampled.bins import Bins
+from lexjax.envs.sampled.tally import Tally
 from lexjax.envs.spaces import Axis, Spaces
+from lexjax.envs.tables.observed import Naming, Observed
 from lexjax.learn.synchronous import sampling
 from tests.envs.tables import best
 

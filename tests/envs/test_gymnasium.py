@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lexjax import InputError, flatten_observation, from_gymnasium
-from lexjax.envs.gym_registry import from_gymnasium_id
+from lexjax.envs.gym.registry import from_gymnasium_id
 from tests.envs.tables import best, labelled, outcomes, same
 
 gymnasium = pytest.importorskip("gymnasium")

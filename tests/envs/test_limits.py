@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lexjax import InputError, from_dense, from_grid, from_states
-from lexjax.envs import build
+from lexjax.envs.tables import build
 
 
 def peak_while_refused(read, message, *arguments):

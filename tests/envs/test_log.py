@@ -8,8 +8,8 @@ import pytest
 
 import lexjax
 from lexjax import InputError, from_transitions
-from lexjax.envs import log, log_columns
-from lexjax.envs.renumber import renumbered
+from lexjax.envs.sampled import log, log_columns
+from lexjax.envs.tables.renumber import renumbered
 from tests.envs.tables import best, dense, labelled, outcomes, same
 
 pytestmark = pytest.mark.filterwarnings("ignore:Actions that were never tried")

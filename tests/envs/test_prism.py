@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lexjax import InputError, from_prism, make_problem, solve
-from lexjax.envs import build
+from lexjax.envs.tables import build
 from tests.envs.tables import best, labelled, outcomes, same
 
 stormpy = pytest.importorskip("stormpy")

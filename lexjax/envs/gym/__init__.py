@@ -1,0 +1,1 @@
+"""Gymnasium's and gymnax's environments."""

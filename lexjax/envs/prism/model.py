@@ -1,0 +1,117 @@
+"""PRISM models: read as PRISM reads them, and explored by Storm.
+
+Axes: S states, R rows of Storm's matrix, one for each action of each state.
+"""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax._util.errors import blaming
+from lexjax._util.extras import require
+from lexjax._util.text import read_text
+from lexjax.envs.mdp import MDP
+from lexjax.envs.names import Names
+from lexjax.envs.prism.atoms import PrismMDP
+from lexjax.envs.prism.program import Program, at_line, resolve
+from lexjax.envs.prism.states import BUILT_IN, States, check_commands, check_rewards, find_takers
+from lexjax.envs.prism.storm import OUT_OF_BOUNDS, explore
+from lexjax.envs.prism.syntax import parse_model
+from lexjax.envs.prism.writer import PREFIX
+from lexjax.envs.tables import build
+
+
+def from_prism(
+    file: str | os.PathLike[str], constants: Mapping[str, float | bool] | None = None, reward: str | None = None
+) -> MDP:
+    """An MDP or Markov chain from a PRISM file, with all its labels. It needs the extra `prism`.
+
+    Formulas on it may also use conditions on its variables, constants and formulas, such as `F x=2`.
+
+    Args:
+        file: the model.
+        constants: a value for each constant that the model leaves undefined.
+        reward: the name of a reward structure, or "" for an unnamed one. With None, nothing is earned.
+    """
+    text, stormpy = read_text(file), require("stormpy", "prism")
+    with blaming(f"In {os.fspath(file)!r}: "):
+        program = resolve(parse_model(text), {} if constants is None else constants, reward)
+        return _convert(program, explore(stormpy, program))
+
+
+def _convert(program: Program, model: Any) -> MDP:
+    states, matrix = States(program, model), model.transition_matrix
+    size = states.size
+    firsts = np.array([*map(matrix.get_row_group_start, range(size)), matrix.nr_rows])
+    owners = np.repeat(np.arange(size), np.diff(firsts))  # [R] the state of each row
+    widths = np.array([len(matrix.get_row(row)) for row in range(matrix.nr_rows)], np.int64)
+    build.check_size(size, np.diff(firsts).max(), int(widths.max(initial=1)), len(program.labels) + len(BUILT_IN))
+    rows = np.repeat(np.arange(matrix.nr_rows), widths)
+    entries = np.fromiter(
+        ((entry.column, entry.value) for row in range(matrix.nr_rows) for entry in matrix.get_row(row)), "i4,f8"
+    )
+    holds = {name: _members(model.labeling.get_states(name), size) for name in model.labeling.get_labels()}
+    inside = np.flatnonzero(~holds.pop(OUT_OF_BOUNDS, np.zeros(size, bool)))
+    takers = find_takers(program, states, inside)
+    finding = check_commands(program, states, takers)
+    if finding and np.abs(np.bincount(rows, entries["f1"]) - 1).max() <= build.ROUNDING:
+        warnings.warn(f"{finding} Other commands make up for it.", stacklevel=3)  # Otherwise `build_mdp` warns.
+
+    pay = np.zeros(matrix.nr_rows)
+    for structure in model.reward_models.values():
+        if structure.has_state_rewards:
+            pay += np.array(structure.state_rewards)[owners]
+        if structure.has_state_action_rewards:
+            pay += structure.state_action_rewards
+    # Storm pays nothing in a state with no command. PRISM pays the state's rewards, and none for the added loop.
+    stuck = np.flatnonzero(holds["deadlock"])
+    pay[firsts[stuck]] = check_rewards(program, states, takers)[stuck]
+    if stuck.size:
+        warnings.warn(
+            f"States with no enabled command got a self-loop: {len(stuck):,}, such as {states.names[stuck[0]]!r}.",
+            stacklevel=3,
+        )
+    if (starts := holds["init"].sum()) > 1:
+        warnings.warn(f"The model has {starts:,} initial states. They are taken as equally likely.", stacklevel=3)
+
+    everywhere = states.evaluator(inside)
+    for label in program.labels:
+        with at_line(label.line):
+            holds[label.name] = everywhere(label.value or (), "bool")
+    holds = dict(sorted(holds.items()))
+    names = Names(tuple(holds), states.names, _action_names(model, firsts.tolist()))
+    transitions = build.Transitions(owners[rows], rows - firsts[owners[rows]], entries["f0"], entries["f1"], pay[rows])
+    mdp = build.build_mdp(transitions, np.stack(list(holds.values()), axis=1), holds["init"] / starts, names)
+    return build.warn_of_unreachable_labels(PrismMDP(**vars(mdp), words=states.words), ignore=BUILT_IN)
+
+
+def _members(bits: Any, size: int) -> NDArray[np.bool_]:
+    members = np.zeros(size, bool)
+    members[np.fromiter(bits, np.int64)] = True
+    return members
+
+
+def _action_names(model: Any, firsts: list[int]) -> tuple[tuple[str, ...], ...]:
+    names = [""] * firsts[-1]
+    for label in sorted(model.choice_labeling.get_labels()):
+        name = label.removeprefix(PREFIX)
+        for row in model.choice_labeling.get_choices(label):
+            names[row] += f"+{name}" if names[row] else name  # A Markov chain merges the commands that are enabled.
+    return tuple(_tell_apart([name or "unnamed" for name in names[first:end]]) for first, end in pairwise(firsts))
+
+
+def _tell_apart(names: Sequence[str]) -> tuple[str, ...]:
+    """Number the names that are repeated: go#1, go#2."""
+    if len(set(names)) == len(names):
+        return tuple(names)
+    totals, seen, distinct = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        distinct.append(f"{name}#{seen[name]}" if totals[name] > 1 else name)
+    return tuple(distinct)

@@ -1,0 +1,63 @@
+"""An MDP from samples of a black box."""
+
+from typing import Any
+
+from lexjax._util.atomic import FilePath
+from lexjax._util.errors import InputError
+from lexjax.envs.gym.observer import Labels, Observer
+from lexjax.envs.mdp import MDP
+from lexjax.envs.sampled.bins import Bins
+from lexjax.envs.sampled.boxes import SimulatorBox, TableBox
+from lexjax.envs.sampled.jumps import Jumper
+from lexjax.envs.sampled.saving import Explorer, explore
+from lexjax.envs.sampled.walks import Walker
+from lexjax.envs.simulator import Simulator
+from lexjax.envs.tables.fields import is_whole, wrong
+
+
+def estimate(
+    env: Any,
+    labels: Labels | None = None,
+    *,
+    steps: int = 2**20,
+    seed: int = 0,
+    bins: Any = None,
+    low: Any = None,
+    high: Any = None,
+    samples: FilePath | None = None,
+    progress: bool | None = False,
+) -> MDP:
+    """Explore an environment, seeking out what has been tried least, and return an MDP of the counts.
+
+    Figures computed on the result are estimates, and its `coverage` says how far they can be trusted. An action that
+    was never tried is not available in it, nor is one that was seen to lead where nothing was tried.
+
+    Args:
+        env: a `Simulator`; a Gymnasium environment; or an `MDP`, which is only sampled.
+        labels: for a Gymnasium environment, as in `from_gymnasium`.
+        steps: the most samples to have drawn, resets and those already in `samples` included.
+        seed: the same seed gives the same estimate.
+        bins: for observations in a Gymnasium `Box`, the number of equal bins of every coordinate. Or a list that
+            gives each coordinate a number, or the edges between its bins.
+        low: where the bins begin, if not at the bound of the `Box`: one number, or one for each coordinate.
+        high: where they end. Values beyond either end fall in the outer bins.
+        samples: a `.npz` file that keeps the samples as they are drawn. If it exists, they are added to it.
+        progress: whether to show a bar on standard error. With None, only a terminal gets one.
+    """
+    for name, value, least in (("steps", steps, 2), ("seed", seed, 0)):
+        if not is_whole(value) or value < least:
+            raise wrong(value, f"`{name}`", f"an integer of at least {least}")
+    explorer: Explorer
+    if isinstance(env, MDP | Simulator):
+        Bins(bins, low, high).refuse(f"this {type(env).__name__} numbers its own states (from_gymnax takes `bins`)")
+        if labels is not None:
+            raise InputError(
+                f"`labels` is for Gymnasium environments: this {type(env).__name__} has its own. Leave it out."
+            )
+        explorer = Jumper(TableBox(env) if isinstance(env, MDP) else SimulatorBox(env))
+    elif hasattr(env, "unwrapped"):
+        explorer = Walker(env, Observer(env, labels, bins=Bins(bins, low, high)))
+    else:
+        raise wrong(env, "`env`", "a Simulator, a Gymnasium environment or an MDP (from_gymnax makes a Simulator)")
+    explore(explorer, int(steps), int(seed), samples, progress)
+    return explorer.tally.to_mdp(explorer.advice)

@@ -1,0 +1,295 @@
+"""Recorded steps as checked arrays, from a CSV file, a data frame or arrays.
+
+Axes: N rows, D coordinates of an observation.
+"""
+
+import io
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lexjax._util.csv_reader import Rows, find_column, is_number, open_sheet, read_flag
+from lexjax._util.errors import InputError, suggest
+from lexjax._util.text import normal
+from lexjax.envs.tables.fields import wrong
+
+REQUIRED = ("observation", "action", "reward", "next_observation", "terminated")
+OPTIONAL = ("truncated", "episode")
+_BLOCK = 2**18  # rows of an array that are converted at once
+_WRAPPING = re.compile(r"np\.\w+|array|dtype=\w+|[()\[\],]")  # as Python prints tuples and arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Steps in the order of their rows. An observation or action that is a name stands as its place in sorted order."""
+
+    observation: NDArray[np.float64]  # [N, D]
+    action: NDArray[np.int64]  # [N]
+    reward: NDArray[np.float64]  # [N]
+    next_observation: NDArray[np.float64]  # [N, D]
+    terminated: NDArray[np.bool_]  # [N]
+    truncated: NDArray[np.bool_] | None  # [N]
+    episode: NDArray[np.int32] | None  # [N] equal where the column is
+    flags: dict[str, NDArray[np.bool_]]  # [N] each column that is a label
+    observation_names: tuple[str, ...]  # empty: they are numbers
+    action_names: tuple[str, ...]
+    scalar: bool  # an observation is not a sequence
+    lines: NDArray[np.int64]  # [N] in the file, or else the rows' own numbers
+    file: str  # empty: there is none
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"{self.file}, line {self.lines[row]}," if self.file else f"Row {row} of the log"
+
+
+def read_log(source: Any, flags: Sequence[str] | None) -> Log:
+    """Read a log with the columns `flags`; with None, with all its other columns that hold true or false."""
+    if isinstance(source, str | os.PathLike):
+        with open_sheet(os.path.expanduser(source), REQUIRED + OPTIONAL) as sheet:
+            return _collect(sheet.names, sheet.blocks(), flags, sheet.path)
+    names, columns = _as_columns(source)
+    size = len(columns[0]) if columns else 0
+    for name, column in zip(names, columns, strict=True):
+        if len(column) != size:
+            raise InputError(f"The log has {size:,} of `{names[0]}`, but {len(column):,} of `{name}`. Give one a step.")
+    blocks = (_Arrays(names, columns, np.arange(first, min(first + _BLOCK, size))) for first in range(0, size, _BLOCK))
+    return _collect(names, blocks, flags, "")
+
+
+def read_point(text: str) -> list[float] | None:
+    """The coordinates in a number, or in a printed tuple or array, or None if the text is neither."""
+    words = _WRAPPING.sub(" ", text.replace("True", "1").replace("False", "0").replace("−", "-")).split()
+    try:
+        return [float(word) for word in words] or None
+    except ValueError:
+        return None
+
+
+def _as_columns(source: Any) -> tuple[list[str], list[NDArray[Any]]]:
+    if hasattr(source, "columns"):  # a data frame, whether of pandas or not
+        source = {name: source[name] for name in source.columns}
+    elif getattr(getattr(source, "dtype", None), "names", None):
+        source = {name: source[name] for name in source.dtype.names}
+    elif isinstance(source, Sequence | Iterator) and not isinstance(source, io.IOBase):
+        steps = [_as_step(step, row) for row, step in enumerate(source)]
+        source = {name: [step.get(name) for step in steps] for name in (steps[0] if steps else REQUIRED)}
+    if not isinstance(source, Mapping):
+        raise wrong(source, "The log", f"a CSV file, a data frame, or a dictionary of arrays: {', '.join(REQUIRED)}")
+    columns = []
+    for name, column in source.items():
+        try:
+            columns.append(np.asarray(column))
+        except ValueError:  # The cells differ in shape. The row at fault is found when they are read.
+            columns.append(np.fromiter(column, object))
+        if not columns[-1].ndim:
+            raise wrong(column, f"`{name}` of the log", "an array with an entry for each step")
+    return [normal(str(name).strip()) for name in source], columns
+
+
+def _as_step(step: Any, row: int) -> Mapping[str, Any]:
+    """A named tuple goes by its names, unless it is the five with `reward` in its place. Some have it fourth."""
+    fields = getattr(step, "_fields", None)
+    if fields and (len(fields) != len(REQUIRED) or fields[2] != "reward" or set(fields) == set(REQUIRED)):
+        return dict(zip(fields, step, strict=True))
+    if isinstance(step, tuple | list) and len(step) == len(REQUIRED):
+        return dict(zip(REQUIRED, step, strict=True))
+    if not isinstance(step, Mapping):
+        raise wrong(step, f"Row {row} of the log", f"({', '.join(REQUIRED)}), or a dictionary by column")
+    return step
+
+
+@dataclass(frozen=True)
+class _Arrays:
+    """Some rows of arrays, read like those of a sheet."""
+
+    names: list[str]
+    columns: list[NDArray[Any]]
+    lines: NDArray[np.int64]
+
+    def cells(self, column: int) -> NDArray[Any]:
+        return self.columns[column][self.lines[0] : self.lines[-1] + 1]
+
+    def texts(self, column: int) -> list[str]:
+        import pandas as pd
+
+        cells = (cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in self.cells(column).tolist())
+        return ["" if pd.isna(cell) is True else normal(str(cell).strip()) for cell in cells]
+
+    def numbers(self, column: int) -> NDArray[np.float64]:
+        cells = self._flat(column)
+        if cells.dtype.kind not in "biuf":
+            points = map(read_point, self.texts(column))
+            cells = np.array([point[0] if point and len(point) == 1 else np.nan for point in points])
+        return _checked(self, column, cells.astype(np.float64), np.isfinite(cells), "Give a finite number.")
+
+    def flags(self, column: int) -> NDArray[np.bool_]:
+        cells = self._flat(column)
+        if cells.dtype.kind not in "biuf":
+            cells = np.array(list(map(read_flag, self.texts(column))), np.float64)
+        return _checked(self, column, cells == 1, (cells == 0) | (cells == 1), "Give true or false, or 1 or 0.")
+
+    def refusal(self, row: int, column: int, fix: str) -> InputError:
+        cell = self.cells(column)[row : row + 1].tolist()[0]
+        return InputError(f"Row {self.lines[row]} of the log has {repr(cell)[:60]} as `{self.names[column]}`. {fix}")
+
+    def _flat(self, column: int) -> NDArray[Any]:
+        cells = self.cells(column)
+        if cells.size != len(cells):
+            raise self.refusal(0, column, "Give one value a step.")
+        return cells.ravel()
+
+
+_Block = Rows | _Arrays
+
+
+def _checked(block: _Block, column: int, values: NDArray[Any], fine: NDArray[np.bool_], fix: str) -> NDArray[Any]:
+    if not fine.all():
+        raise block.refusal(int(fine.argmin()), column, fix)
+    return values
+
+
+class _Points:
+    """Reads cells that are all numbers, all sequences of one length, or all names. Most of the first ones decide."""
+
+    def __init__(self, block: _Block, column: int) -> None:
+        self.codes: dict[str, int] = {}
+        sample = block.texts(column)[:100] if not _is_numeric(block, column) else []
+        points = [point for text in sample if text[:1] in "([an" and (point := read_point(text)) and text != "nan"]
+        if isinstance(block, _Arrays) and not sample:
+            self.scalar, self.width = block.cells(column).ndim == 1, block.cells(column)[0].size
+        else:
+            self.scalar = 2 * len(points) <= len(sample)
+            self.width = 1 if self.scalar else int(np.median([len(point) for point in points]))
+        self.named = self.scalar and 2 * sum(map(is_number, sample)) < len(sample)
+
+    def read(self, block: _Block, column: int) -> NDArray[np.float64]:
+        """[N, D] with a code for each name."""
+        if self.named:
+            texts = block.texts(column)
+            if "" in texts:
+                raise block.refusal(texts.index(""), column, "Give a name.")
+            return _encode(texts, self.codes)[:, None].astype(np.float64)
+        if self.scalar:
+            return block.numbers(column)[:, None]
+        gap = [np.nan] * self.width
+        if isinstance(block, _Arrays) and _is_numeric(block, column):
+            points = block.cells(column).reshape(len(block.lines), -1).astype(np.float64)
+        else:
+            points = np.array([p if p and len(p) == self.width else gap for p in map(read_point, block.texts(column))])
+        fine = np.isfinite(points).all(axis=1) & (points.shape[1] == self.width)
+        return _checked(block, column, points, fine, f"Give {self.width} finite numbers, as in the other rows.")
+
+    def finish(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn codes, which are in order of arrival, into places in sorted order."""
+        if self.named:
+            places = {name: place for place, name in enumerate(sorted(self.codes))}
+            return np.array([places[name] for name in self.codes], np.float64)[points.astype(np.int64)]
+        return points
+
+
+def _is_numeric(block: _Block, column: int) -> bool:
+    return isinstance(block, _Arrays) and block.cells(column).dtype.kind in "biuf"
+
+
+def _encode(cells: Iterable[Any], codes: dict[Any, int]) -> NDArray[np.int32]:
+    return np.array([codes.setdefault(cell, len(codes)) for cell in cells], np.int32)
+
+
+def _collect(names: list[str], blocks: Iterable[_Block], flags: Sequence[str] | None, file: str) -> Log:
+    owner = file or "The log"
+    found = {name: find_column(names, name, owner) for name in (*REQUIRED, *OPTIONAL, *(flags or ()))}
+    at = {name: column for name, column in found.items() if column is not None}
+    others = [name for column, name in enumerate(names) if name and column not in at.values()]
+    for name in (*REQUIRED, *(flags or ())):
+        if name not in at:
+            hint = f" Its other columns are {', '.join(map(repr, others[:12]))}." if others else ""
+            near = suggest(name, others)
+            raise InputError(
+                f"{owner} has no column `{name}`. Add one, or rename one.{f' {near}' if '?' in near else hint}"
+            )
+    guessed = {name: names.index(name) for name in others} if flags is None else {}
+
+    pieces: dict[Any, list[NDArray[Any]]] = {}
+    episodes: dict[Any, int] = {}
+    for block in blocks:
+        if not pieces:
+            states, actions = _Points(block, at["observation"]), _Points(block, at["action"])
+            if actions.width != 1:
+                raise block.refusal(0, at["action"], "Give one whole number, or a name.")
+            guessed = {name: column for name, column in guessed.items() if _begins_with_flag(block, column)}
+        action = actions.read(block, at["action"])[:, 0]
+        whole = (action == np.round(action)) & (np.abs(action) < 2**31)
+        piece: dict[Any, NDArray[Any]] = {
+            "observation": states.read(block, at["observation"]),
+            "action": _checked(block, at["action"], action, whole, "Give a whole number, or a name."),
+            "reward": block.numbers(at["reward"]),
+            "next_observation": states.read(block, at["next_observation"]),
+            "lines": block.lines,
+        }
+        piece |= {name: block.flags(at[name]) for name in ("terminated", "truncated") if name in at}
+        if "episode" in at:
+            piece["episode"] = _read_episodes(block, at["episode"], episodes)
+        piece |= {("flag", name): block.flags(at[name]) for name in flags or ()}
+        for name, column in list(guessed.items()):
+            try:
+                piece["flag", name] = block.flags(column)
+            except InputError as error:
+                del guessed[name]
+                if not _is_numeric(block, column) and not all(map(is_number, block.texts(column))):
+                    warnings.warn(f"The column {name!r} is not taken for a label. {error}", stacklevel=4)
+        for key, values in piece.items():
+            pieces.setdefault(key, []).append(values)
+    if not pieces:
+        raise InputError(f"{owner} has no steps. Give one a row.")
+    for codes in (states.codes, actions.codes, episodes):
+        _warn_of_look_alikes([name for name in codes if isinstance(name, str)], owner)
+
+    def joined(key: Any) -> Any:
+        return np.concatenate(pieces.pop(key)) if key in pieces else None
+
+    return Log(
+        observation=states.finish(joined("observation")),
+        action=actions.finish(joined("action")).astype(np.int64),
+        reward=joined("reward"),
+        next_observation=states.finish(joined("next_observation")),
+        terminated=joined("terminated"),
+        truncated=joined("truncated"),
+        episode=joined("episode"),
+        flags={name: joined(("flag", name)) for name in dict.fromkeys(flags or guessed)},
+        observation_names=tuple(sorted(states.codes)),
+        action_names=tuple(sorted(actions.codes)),
+        scalar=states.scalar,
+        lines=joined("lines"),
+        file=file,
+    )
+
+
+def _warn_of_look_alikes(names: list[str], owner: str) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            warnings.warn(f"{owner} has both {other!r} and {name!r}. They are taken for two things.", stacklevel=5)
+            return
+
+
+def _begins_with_flag(block: _Block, column: int) -> bool:
+    if isinstance(block, _Arrays):
+        block = _Arrays(block.names, block.columns, block.lines[:1])
+    return read_flag(block.texts(column)[0]) is not None
+
+
+def _read_episodes(block: _Block, column: int, codes: dict[Any, int]) -> NDArray[np.int32]:
+    if _is_numeric(block, column):
+        distinct, which = np.unique(block.numbers(column), return_inverse=True)
+        return _encode(distinct.tolist(), codes)[which]
+    texts = block.texts(column)
+    if "" in texts:
+        raise block.refusal(texts.index(""), column, "Give the episode in every row.")
+    return _encode(texts, codes)

@@ -1,0 +1,1 @@
+"""Tables that a user writes out: grids, named states and arrays."""
