@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from lexjax.exact.graph import Mask, components, reaching
+from lexjax.exact.numerics.graph import Mask, components, reaching
 from lexjax.spec.automaton.tensors import Automaton
 
 FAILED, DONE, _LOST = 0, 1, 2  # None of these is left. A trace is lost if the monitor had no room to follow it.

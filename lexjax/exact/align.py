@@ -12,7 +12,7 @@ from lexjax.controller import Controller
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
 from lexjax.envs.tables.renumber import renumbered
-from lexjax.exact.graph import Ints
+from lexjax.exact.numerics.graph import Ints
 from lexjax.exact.product import EnvironmentProduct, environment_product
 from lexjax.problem import Vocabulary, _label_sets
 

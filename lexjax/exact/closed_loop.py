@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact.graph import Floats, Ints, Mask, keep_entries, numbering, offsets, reached, rename_columns
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, keep_entries, numbering, offsets, reached, rename_columns
 from lexjax.exact.product import EnvironmentProduct
 
 

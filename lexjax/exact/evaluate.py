@@ -15,8 +15,8 @@ from lexjax.controller import Controller, check_controller, check_single
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
-from lexjax.exact.graph import Ints
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait, trace_probability
+from lexjax.exact.numerics.graph import Ints
 from lexjax.exact.policies import is_policy, under_policy
 from lexjax.exact.product import table_of
 from lexjax.exact.solve import solve

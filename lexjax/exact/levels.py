@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lexjax.exact.graph import (
+from lexjax.exact.noise import moving_tries, ties_within_noise
+from lexjax.exact.numerics.graph import (
     Choices,
     Floats,
     Ints,
@@ -18,9 +19,8 @@ from lexjax.exact.graph import (
     reaching,
     rename_columns,
 )
-from lexjax.exact.iteration import make_objective
-from lexjax.exact.noise import moving_tries, ties_within_noise
-from lexjax.exact.optimum import optimise
+from lexjax.exact.numerics.iteration import make_objective
+from lexjax.exact.numerics.optimum import optimise
 from lexjax.exact.product import EnvironmentProduct, Product
 
 

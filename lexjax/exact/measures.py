@@ -5,10 +5,20 @@ from functools import partial
 import numpy as np
 
 from lexjax.exact.closed_loop import ClosedLoop
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, closed_classes, components, keep_entries, reached, reaching
-from lexjax.exact.iteration import TIE
-from lexjax.exact.linear import totals, win_probability
-from lexjax.exact.lu import Factors
+from lexjax.exact.numerics.graph import (
+    Choices,
+    Floats,
+    Ints,
+    Mask,
+    closed_classes,
+    components,
+    keep_entries,
+    reached,
+    reaching,
+)
+from lexjax.exact.numerics.iteration import TIE
+from lexjax.exact.numerics.linear import totals, win_probability
+from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import build_product
 from lexjax.spec.automaton.tensors import Automaton
 

@@ -7,10 +7,10 @@ levels below for nothing. Axes: N nodes, R choices, D draws of the noise.
 import numpy as np
 
 from lexjax.envs.mdp import MDP
-from lexjax.exact.graph import Choices, Floats, Mask, row_sums
-from lexjax.exact.iteration import Objective, iterate
-from lexjax.exact.linear import totals
-from lexjax.exact.optimum import Optimum
+from lexjax.exact.numerics.graph import Choices, Floats, Mask, row_sums
+from lexjax.exact.numerics.iteration import Objective, iterate
+from lexjax.exact.numerics.linear import totals
+from lexjax.exact.numerics.optimum import Optimum
 from lexjax.exact.product import EnvironmentProduct
 
 DEVIATIONS = 3.0  # A difference within this many standard errors is a tie.

@@ -13,7 +13,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.exact.graph import Floats, Mask
+from lexjax.exact.numerics.graph import Floats, Mask
 
 _SLACK = 1e-3  # Probabilities in float32, or typed with four digits, sum to 1 only this nearly.
 

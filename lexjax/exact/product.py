@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.exact.graph import (
+from lexjax.exact.numerics.graph import (
     Choices,
     Floats,
     Ints,

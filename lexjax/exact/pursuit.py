@@ -10,10 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, entry_rows, numbering, reached, reaching, rename_columns
-from lexjax.exact.iteration import Objective, iterate, make_objective
+from lexjax.exact.numerics.graph import (
+    Choices,
+    Floats,
+    Ints,
+    Mask,
+    entry_rows,
+    numbering,
+    reached,
+    reaching,
+    rename_columns,
+)
+from lexjax.exact.numerics.iteration import Objective, iterate, make_objective
+from lexjax.exact.numerics.sweeps import shortest_paths
 from lexjax.exact.product import Product
-from lexjax.exact.sweeps import shortest_paths
 
 _LEAST_WEIGHT = 1e-200  # Where the task is hopeless, an acceptance that can still be had should not be put off either.
 _SWITCH = 1e-10

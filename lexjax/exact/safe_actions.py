@@ -8,8 +8,8 @@ import warnings
 import numpy as np
 
 from lexjax.exact.align import read_letters
-from lexjax.exact.graph import Mask
 from lexjax.exact.levels import safety_level
+from lexjax.exact.numerics.graph import Mask
 from lexjax.exact.product import environment_product, table_of
 from lexjax.exact.values import AccuracyWarning
 from lexjax.problem import Problem

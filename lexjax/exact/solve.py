@@ -15,11 +15,11 @@ from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
-from lexjax.exact.graph import Floats, Ints, Mask, reached
 from lexjax.exact.levels import Level, reward_level, safety_level, task_level
-from lexjax.exact.lu import Factors
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
 from lexjax.exact.noise import product_tries
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
+from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
 from lexjax.exact.pursuit import Pursuit
 from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked

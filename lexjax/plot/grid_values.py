@@ -10,8 +10,8 @@ from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
-from lexjax.exact.graph import closed_classes, keep_entries
-from lexjax.exact.linear import totals, win_probability
+from lexjax.exact.numerics.graph import closed_classes, keep_entries
+from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.problem import Problem
 from lexjax.rollouts import Rollout
 

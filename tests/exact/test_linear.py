@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.sparse import block_diag, csr_array, diags_array
 
-from lexjax.exact import linear, lu
-from lexjax.exact.linear import totals
-from lexjax.exact.shortcuts import quicken
+from lexjax.exact.numerics import linear, lu
+from lexjax.exact.numerics.linear import totals
+from lexjax.exact.numerics.shortcuts import quicken
 from tests.exact.models import exact_totals
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import lexjax
-from lexjax.exact import optimum
-from lexjax.exact.differences import Settled
-from lexjax.exact.iteration import iterate
+from lexjax.exact.numerics import optimum
+from lexjax.exact.numerics.differences import Settled
+from lexjax.exact.numerics.iteration import iterate
 from lexjax.exact.values import ACCURACY, AccuracyWarning
 from tests.exact.models import QUESTIONS, exact_totals, figures, gamble, problem_of, slope, valley
 

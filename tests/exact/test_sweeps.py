@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 
 import lexjax
 from experiments.solver_agreement import random_problem
-from lexjax.exact import solve, sweeps
-from lexjax.exact.graph import Choices
+from lexjax.exact import solve
+from lexjax.exact.numerics import sweeps
+from lexjax.exact.numerics.graph import Choices
 from tests.exact.models import problem_of, stack
 
 

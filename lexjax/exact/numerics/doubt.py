@@ -6,8 +6,8 @@ Axes: N nodes, R choices.
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, avoid, entry_rows, keep_entries, rename_columns
-from lexjax.exact.iteration import TIE, Objective, Policy, iterate, make_objective
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, avoid, entry_rows, keep_entries, rename_columns
+from lexjax.exact.numerics.iteration import TIE, Objective, Policy, iterate, make_objective
 from lexjax.exact.values import ACCURACY
 
 NOISE = 1e-14  # the rounding error of an advantage in float64, as a share of the stake

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, keep_entries, row_sums
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, keep_entries, row_sums
 
 _SWEEPS, _FULL = 50, 10  # in a round, and those of a later round that weigh all choices
 _FOLLOWED = 20_000  # nodes; with fewer, picking out the best choices costs as much as it saves

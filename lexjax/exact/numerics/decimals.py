@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from scipy.sparse import csr_array
 
-from lexjax.exact.graph import Floats
+from lexjax.exact.numerics.graph import Floats
 
 WORK = 1.5e7  # the multiplications allowed for one question: some tens of seconds
 

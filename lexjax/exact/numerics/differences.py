@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from lexjax.exact.doubt import NOISE, is_harmless
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, entry_rows
-from lexjax.exact.iteration import SWITCH, TIE, Objective, Policy, assess
-from lexjax.exact.lu import LEAK
-from lexjax.exact.shortcuts import QuickChain, quicken
+from lexjax.exact.numerics.doubt import NOISE, is_harmless
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, entry_rows
+from lexjax.exact.numerics.iteration import SWITCH, TIE, Objective, Policy, assess
+from lexjax.exact.numerics.lu import LEAK
+from lexjax.exact.numerics.shortcuts import QuickChain, quicken
 from lexjax.exact.values import ACCURACY
 
 _MAX_ROUNDS = 100

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.exact import decimals
-from lexjax.exact.doubt import is_harmless
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, entry_rows, reaching
-from lexjax.exact.iteration import TIE, Objective
-from lexjax.exact.linear import totals
+from lexjax.exact.numerics import decimals
+from lexjax.exact.numerics.doubt import is_harmless
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, entry_rows, reaching
+from lexjax.exact.numerics.iteration import TIE, Objective
+from lexjax.exact.numerics.linear import totals
 
 Decimals = NDArray[Any]
 

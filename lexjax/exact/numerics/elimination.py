@@ -9,7 +9,7 @@ A system is a table with a row for each node. Its columns are the nodes, then th
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact.graph import Floats, Mask, entry_rows, keep_entries, row_sums
+from lexjax.exact.numerics.graph import Floats, Mask, entry_rows, keep_entries, row_sums
 
 MAX_DENSE = 8_000  # nodes; the elimination takes about 20 bytes for each pair of them
 MAX_FILL = 50_000_000  # stored entries

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lexjax.exact.graph import Choices, Floats, Ints, Mask, keep_entries, reaching, row_sums
-from lexjax.exact.linear import totals
-from lexjax.exact.sweeps import Sweeper, shortest_paths
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, keep_entries, reaching, row_sums
+from lexjax.exact.numerics.linear import totals
+from lexjax.exact.numerics.sweeps import Sweeper, shortest_paths
 
 SWITCH = 1e-13  # A choice must beat the current one by this share of the values at stake to replace it.
 TIE = 1e-12  # One that is behind by less than this share counts as equal, if that is shown to do no harm.

@@ -12,8 +12,17 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
-from lexjax.exact.elimination import eliminate_dense
-from lexjax.exact.graph import Floats, Ints, Mask, components, keep_entries, numbering, rename_columns, row_sums
+from lexjax.exact.numerics.elimination import eliminate_dense
+from lexjax.exact.numerics.graph import (
+    Floats,
+    Ints,
+    Mask,
+    components,
+    keep_entries,
+    numbering,
+    rename_columns,
+    row_sums,
+)
 
 LEAK = 1e-14  # The chain that is factored leaks this much, so that no pivot cancels to 0. Refinement makes it good.
 MAX_STEPS = 1e10  # Past this, refinement cannot win the lost digits back.

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lexjax.exact.decimals import WORK, Budget, OverBudget
-from lexjax.exact.differences import settle_by_differences
-from lexjax.exact.doubt import NOISE, is_harmless, is_level
-from lexjax.exact.graph import Floats, Ints, Mask
-from lexjax.exact.iteration import SWITCH, Objective, Policy, compare, iterate
-from lexjax.exact.precise import settle
+from lexjax.exact.numerics.decimals import WORK, Budget, OverBudget
+from lexjax.exact.numerics.differences import settle_by_differences
+from lexjax.exact.numerics.doubt import NOISE, is_harmless, is_level
+from lexjax.exact.numerics.graph import Floats, Ints, Mask
+from lexjax.exact.numerics.iteration import SWITCH, Objective, Policy, compare, iterate
+from lexjax.exact.numerics.precise import settle
 from lexjax.exact.values import ACCURACY
 
 _ROUGH = 0.01

@@ -9,10 +9,10 @@ from decimal import DecimalException
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact import decimals
-from lexjax.exact.elimination import eliminate_dense, eliminate_sparse, normalise
-from lexjax.exact.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
-from lexjax.exact.lu import Factors, factorise, solve_brief, solve_by_lu, solve_nearby
+from lexjax.exact.numerics import decimals
+from lexjax.exact.numerics.elimination import eliminate_dense, eliminate_sparse, normalise
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
+from lexjax.exact.numerics.lu import Factors, factorise, solve_brief, solve_by_lu, solve_nearby
 
 _SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
 _TINY, _MEDIUM, _LEAK = 24, 400, 1e-6  # Chains between these sizes share one LU, if each node leaves with this chance.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from lexjax.exact.graph import Floats, components, entry_rows, keep_entries, offsets
-from lexjax.exact.linear import totals
-from lexjax.exact.lu import MAX_STEPS, Factors, factorise
+from lexjax.exact.numerics.graph import Floats, components, entry_rows, keep_entries, offsets
+from lexjax.exact.numerics.linear import totals
+from lexjax.exact.numerics.lu import MAX_STEPS, Factors, factorise
 
 _MAX_PASSES = 30  # Each takes up to seven digits off the expected steps.
 _BUSY = 1e7  # visits, of runs from all nodes together. A larger place would blur the differences around it.

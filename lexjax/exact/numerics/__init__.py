@@ -1,0 +1,1 @@
+"""Graph searches, linear solves and policy iteration, on sparse arrays. They know nothing of formulas."""
