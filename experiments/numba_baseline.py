@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy import float32 as f32
 
-from lexjax.learn.bits import open_stream, seed_of
+from lexjax.learn._xla.bits import open_stream, seed_of
 
 SETTINGS = (
     *("step_size", "ltl_step_size", "reward_step_size", "safety_margin", "safety_interest"),

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
-from lexjax.learn.arithmetic import largest, least
+from lexjax.learn._xla.arithmetic import largest, least
 from lexjax.learn.learners import Settings, learner_of
 from lexjax.learn.rule import appraise
 from lexjax.learn.run import Run

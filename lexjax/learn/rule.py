@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from lexjax.learn.arithmetic import largest, least, left_out, rounded
+from lexjax.learn._xla.arithmetic import largest, least, left_out, rounded
 
 
 class Q(NamedTuple):

@@ -13,7 +13,7 @@ import optax
 from jax.custom_batching import custom_vmap
 
 from lexjax._util.errors import InputError, suggest
-from lexjax.learn.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import rounded
 
 MAX_EPISODE_LENGTH = 2**20
 _LONGEST_HALF_LIFE = 1e9  # Every other number is a share or a probability.

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import lexjax
-from lexjax.learn.bits import below, draw, open_stream, seed_of, uniform
+from lexjax.learn._xla.bits import below, draw, open_stream, seed_of, uniform
 
 RARE = 1e-4
 

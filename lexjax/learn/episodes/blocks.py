@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from lexjax._util.errors import InputError
-from lexjax.learn.batching import in_blocks, varying
+from lexjax.learn._xla.batching import in_blocks, varying
 from lexjax.learn.episodes.cpu import fit_to_cpu
 from lexjax.learn.episodes.indexing import put
 from lexjax.learn.run import Run

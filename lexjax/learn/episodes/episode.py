@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from lexjax.envs.sampler import Bits
-from lexjax.learn.bits import below, draw, uniform
+from lexjax.learn._xla.bits import below, draw, uniform
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.episodes.indexing import pick, rows
 from lexjax.learn.episodes.per_choice import split_row

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from lexjax.envs.sampler import TableSampler
-from lexjax.learn.batching import as_one_batch
-from lexjax.learn.bits import open_stream, seed_of
+from lexjax.learn._xla.batching import as_one_batch
+from lexjax.learn._xla.bits import open_stream, seed_of
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.episodes.blocks import Each, Put, Store, run_batch
 from lexjax.learn.episodes.episode import Context, Write, begin, finish, idle, step

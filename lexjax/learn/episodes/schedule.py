@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lexjax.learn.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import rounded
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.run import Run
 

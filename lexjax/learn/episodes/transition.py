@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from lexjax.learn.bits import below, uniform
+from lexjax.learn._xla.bits import below, uniform
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.rule import Appraisal, Q, candidates, targets, update
 from lexjax.product import Outcome

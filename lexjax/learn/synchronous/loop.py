@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.learn.batching import as_one_batch, in_blocks
-from lexjax.learn.bits import open_stream, seed_of
+from lexjax.learn._xla.batching import as_one_batch, in_blocks
+from lexjax.learn._xla.bits import open_stream, seed_of
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.rule import Q, appraise
 from lexjax.learn.run import Run

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from lexjax.automata import Automata
-from lexjax.learn.arithmetic import least
+from lexjax.learn._xla.arithmetic import least
 from lexjax.learn.rule import Appraisal, Q, appraise, targets, update, value_of
 from lexjax.learn.synchronous.runs_last import read, stored
 from lexjax.learn.synchronous.sampling import Sample

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from lexjax.envs.conformance import check_alike
 from lexjax.envs.sampler import Bits, Sampler, SimulatorSampler, TableSampler
 from lexjax.envs.simulator import Simulator
-from lexjax.learn.bits import Words, draw
+from lexjax.learn._xla.bits import Words, draw
 from lexjax.learn.synchronous.runs_last import Block, by_row, read, stored
 
 _FEW = 6  # successors

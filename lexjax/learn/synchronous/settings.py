@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from lexjax.controller import DEFAULT_MIX
-from lexjax.learn.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import rounded
 from lexjax.learn.settings import Decay, Tunable, at_a_moment
 
 REFERENCE_PASSES = 2**14  # the budget that a scaled `end` is meant for

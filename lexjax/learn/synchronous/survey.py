@@ -21,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.learn.arithmetic import least, rounded
+from lexjax.learn._xla.arithmetic import least, rounded
 from lexjax.learn.rule import tying
 from lexjax.learn.synchronous.settings import Synchronous
 

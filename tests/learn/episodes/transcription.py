@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lexjax.learn.bits import draw, open_stream, seed_of
+from lexjax.learn._xla.bits import draw, open_stream, seed_of
 
 
 @functools.partial(jax.jit, static_argnums=2)
