@@ -10,7 +10,7 @@ import lexjax
 from lexjax import InputError, from_transitions
 from lexjax.envs.sampled import log, log_columns
 from lexjax.envs.tables.renumber import renumbered
-from tests.envs.tables import best, dense, labelled, outcomes, same
+from tests.envs.models import best, dense, labelled, outcomes, same
 
 pytestmark = pytest.mark.filterwarnings("ignore:Actions that were never tried")
 

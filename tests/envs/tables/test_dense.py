@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from lexjax import InputError, from_dense
-from tests.envs.tables import best, dense, labelled, same
+from tests.envs.models import best, dense, labelled, same
 
 P = np.array([[[0.5, 0.5, 0], [0, 0, 1]], [[1, 0, 0], [0, 0, 0]], [[0, 0, 1], [0, 0, 0]]])
 

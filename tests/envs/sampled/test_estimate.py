@@ -6,8 +6,8 @@ import pytest
 
 import lexjax
 from lexjax import InputError, estimate
+from tests.envs.models import best, dense, outcomes, same
 from tests.envs.simulators import LADDER, ladder_table
-from tests.envs.tables import best, dense, outcomes, same
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 from lexjax import InputError, from_states
-from tests.envs.tables import best, labelled, outcomes
+from tests.envs.models import best, labelled, outcomes
 
 STAY = {"actions": {"stay": {"b": 1}}}
 

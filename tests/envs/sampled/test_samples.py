@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from lexjax import InputError, estimate
+from tests.envs.models import dense, same
 from tests.envs.simulators import LADDER, ladder_table
-from tests.envs.tables import dense, same
 
 gymnasium = pytest.importorskip("gymnasium")
 

@@ -7,7 +7,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError, from_gymnax
-from tests.envs.tables import best
+from tests.envs.models import best
 
 gymnax = pytest.importorskip("gymnax")
 

@@ -7,7 +7,7 @@ import pytest
 import lexjax
 from lexjax import InputError, load_problem
 from lexjax.io.problem_file import examples
-from tests.envs.tables import same
+from tests.envs.models import same
 
 GRID = """# Une plage
 safety = "G !écueil"

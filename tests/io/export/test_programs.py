@@ -15,7 +15,7 @@ import pytest
 import lexjax
 from lexjax.envs.spaces import Axis, Spaces
 from lexjax.problem import with_discount
-from tests.export import exported
+from tests.io.export import exported
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Wshadow", "-Wconversion", "-Werror"]
 pytestmark = pytest.mark.filterwarnings("ignore:The controller")

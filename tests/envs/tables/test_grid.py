@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lexjax import InputError, from_grid
-from tests.envs.tables import best, dense, labelled, outcomes, same
+from tests.envs.models import best, dense, labelled, outcomes, same
 
 LEGEND = {"S": {"start": True}, "T": {"trap": True}, "é": {"labels": ["goal"], "reward": 2}}
 MAP = "S..\nT#é"

@@ -7,7 +7,7 @@ import pytest
 import lexjax
 from lexjax import InputError, make_problem
 from lexjax.io.store.problems import pack_problem, unpack_problem
-from tests.envs.tables import best, labelled
+from tests.envs.models import best, labelled
 
 stormpy = pytest.importorskip("stormpy")
 

@@ -13,7 +13,7 @@ from lexjax.envs.sampled.tally import Tally
 from lexjax.envs.spaces import Axis, Spaces
 from lexjax.envs.tables.observed import Naming, Observed
 from lexjax.learn.synchronous import sampling
-from tests.envs.tables import best
+from tests.envs.models import best
 
 gymnasium = pytest.importorskip("gymnasium")
 

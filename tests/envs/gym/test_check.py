@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import lexjax
-from tests.envs.tables import best
+from tests.envs.models import best
 
 gymnasium = pytest.importorskip("gymnasium")
 Lake = gymnasium.envs.registration.load_env_creator(gymnasium.spec("FrozenLake-v1").entry_point)

@@ -5,7 +5,7 @@ import pytest
 
 from lexjax import InputError, flatten_observation, from_gymnasium
 from lexjax.envs.gym.registry import from_gymnasium_id
-from tests.envs.tables import best, labelled, outcomes, same
+from tests.envs.models import best, labelled, outcomes, same
 
 gymnasium = pytest.importorskip("gymnasium")
 spaces, wrappers = gymnasium.spaces, gymnasium.wrappers

@@ -3,7 +3,7 @@ import pytest
 
 from lexjax import InputError, from_prism, make_problem, solve
 from lexjax.envs.tables import build
-from tests.envs.tables import best, labelled, outcomes, same
+from tests.envs.models import best, labelled, outcomes, same
 
 stormpy = pytest.importorskip("stormpy")
 
