@@ -22,15 +22,14 @@ LAYERS = [
     {"plot"},
     {"shield", "study"},
     {"assessment"},
-    {"store", "export", "rollouts"},
+    {"io", "rollouts"},
     {"learn", "exact"},
     {"controller"},
     {"product"},
-    {"problem_file"},
     {"problem", "automata"},
     {"envs", "spec"},
-    {"batches", "errors", "host", "keys", "patience", "sheet", "text"},
-    {"progress", "signals"},
+    {"host", "patience"},
+    {"_util"},
     {"__version__"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -60,7 +59,7 @@ def faults(sources):
         for node in ast.walk(ast.parse(source)):
             for name in imported(node, ".".join(["lexjax", *folders])):
                 top, other, *_ = [*name.split("."), None]
-                if top != "lexjax" or other == part or name.startswith(CONTAINER):
+                if top != "lexjax" or other == part:
                     continue
                 uses.setdefault(part, set()).add(other)
                 if DEPTH.get(other, -1) < DEPTH[part] or {part, other} == {"learn", "exact"}:
@@ -83,7 +82,7 @@ def test_imports_point_one_way():
     ("sources", "fault"),
     [
         ({"envs/a.py": "import lexjax.cli.main"}, "envs/a.py:1 imports lexjax.cli.main"),
-        ({"text.py": "def f():\n from lexjax.problem import Problem"}, "text.py:2 imports lexjax.problem.Problem"),
+        ({"patience.py": "def f():\n from lexjax.problem import Problem"}, "patience.py:2 imports lexjax.problem.Problem"),
         ({"learn/a.py": "from lexjax import exact"}, "learn/a.py:1 imports lexjax.exact"),
         ({"exact/a.py": "from ..learn import loop"}, "exact/a.py:1 imports lexjax.learn.loop"),
         ({"spec/a.py": "from lexjax import solve"}, "spec/a.py:1 imports lexjax.solve"),
@@ -117,7 +116,7 @@ def test_no_import_changes_a_setting_starts_jax_or_loads_an_optional_package():
     process = subprocess.run([sys.executable, "-c", IMPORT_EVERYTHING], capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     seen = json.loads(process.stdout)
-    assert "lexjax.envs.prism.model" in seen["loaded"]
+    assert "lexjax.envs.prism" in seen["loaded"]
     assert not seen["changed"] and not OPTIONAL & set(seen["loaded"])
 
 

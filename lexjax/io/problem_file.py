@@ -21,7 +21,7 @@ from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
 from lexjax.spec.hoa.detect import Hoa
 
-_EXAMPLES = Path(__file__).parent / "examples"
+_EXAMPLES = Path(__file__).parents[1] / "examples"
 _TABLES = {  # each way to give an environment: its keys, and those that it must have
     "grid": (("map", "slip", "legend"), ("map",)),
     "mdp": (("start", "states"), ("start", "states")),
