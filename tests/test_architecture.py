@@ -82,7 +82,10 @@ def test_imports_point_one_way():
     ("sources", "fault"),
     [
         ({"envs/a.py": "import lexjax.cli.main"}, "envs/a.py:1 imports lexjax.cli.main"),
-        ({"patience.py": "def f():\n from lexjax.problem import Problem"}, "patience.py:2 imports lexjax.problem.Problem"),
+        (
+            {"patience.py": "def f():\n from lexjax.problem import Problem"},
+            "patience.py:2 imports lexjax.problem.Problem",
+        ),
         ({"learn/a.py": "from lexjax import exact"}, "learn/a.py:1 imports lexjax.exact"),
         ({"exact/a.py": "from ..learn import loop"}, "exact/a.py:1 imports lexjax.learn.loop"),
         ({"spec/a.py": "from lexjax import solve"}, "spec/a.py:1 imports lexjax.solve"),

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from lexjax.learn._xla.arithmetic import largest, least, left_out, rounded
+from lexjax.learn._xla.arithmetic import largest, least, left_out, unfused
 
 
 class Q(NamedTuple):
@@ -66,7 +66,7 @@ def targets(after: Q, unsafe: Any, accepting: Any, discount: Any, now: Any) -> Q
         risk=jnp.where(unsafe, 1, (1 - now.safety_bonus) * _with_interest(after.risk, now.safety_interest)),  # rψ
         loss=jnp.where(after.ltl < now.stuck_below, _towards(loss, 1, now.stuck_loss), loss),
         ltl=jnp.where(accepting, _towards(after.ltl, 1, bonus), _towards(after.ltl, 0, bonus**2)),
-        reward=rounded(discount * after.reward),  # γ
+        reward=unfused(discount * after.reward),  # γ
     )
 
 
@@ -75,13 +75,13 @@ def update(entry: Q, target: Q, now: Any) -> Q:
     marked = (entry.risk < 0) | (entry.risk == jnp.inf)
     sizes = Q(jnp.where(marked, 0, now.step_size), now.step_size, now.ltl_step_size, now.reward_step_size)  # α
     # `optax.incremental_update` would round a value off a target that it has reached, and differently in a batch.
-    steps = Q(*(rounded(size * (goal - old)) for old, goal, size in zip(entry, target, sizes, strict=True)))
+    steps = Q(*(unfused(size * (goal - old)) for old, goal, size in zip(entry, target, sizes, strict=True)))
     return optax.apply_updates(entry, steps)
 
 
 def tying(chance: jax.Array, margin: Any) -> jax.Array:
     """The worst chance that ties with this one. At 0 only 0 does; near 1 there is room for rounding."""
-    return chance + rounded(margin * (chance * (1.1 - chance)))
+    return chance + unfused(margin * (chance * (1.1 - chance)))
 
 
 def _with_interest(chance: jax.Array, rate: Any) -> jax.Array:
@@ -90,4 +90,4 @@ def _with_interest(chance: jax.Array, rate: Any) -> jax.Array:
 
 
 def _towards(value: jax.Array, goal: float, share: Any) -> jax.Array:
-    return value if left_out(share) else value + rounded(share * (goal - value))
+    return value if left_out(share) else value + unfused(share * (goal - value))

@@ -13,7 +13,7 @@ import optax
 from jax.custom_batching import custom_vmap
 
 from lexjax._util.errors import InputError, suggest
-from lexjax.learn._xla.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import unfused
 
 MAX_EPISODE_LENGTH = 2**20
 _LONGEST_HALF_LIFE = 1e9  # Every other number is a share or a probability.
@@ -45,7 +45,7 @@ class Decay:
         # optax's exponential decay cannot take a traced rate, and its straight line can. Moving from 0 keeps a
         # constant exact.
         share = optax.linear_schedule(0.0, 1.0, transition_steps=1)(progress)
-        geometric, straight = start * jnp.exp(share * jnp.log(end / start)), start + rounded(share * (end - start))
+        geometric, straight = start * jnp.exp(share * jnp.log(end / start)), start + unfused(share * (end - start))
         hyperbolic = jnp.maximum(start * half_life / (half_life + count), end)
         return jnp.where(half_life > 0, hyperbolic, jnp.where((start > 0) & (end > 0), geometric, straight))
 

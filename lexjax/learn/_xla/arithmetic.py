@@ -28,7 +28,7 @@ def left_out(setting: Any) -> bool:
     return isinstance(setting, float) and setting == 0
 
 
-def rounded(product: jax.Array) -> jax.Array:
+def unfused(product: jax.Array) -> jax.Array:
     """The same product, which a compiler can no longer merge with the addition that follows it.
 
     It would do so in some kernels and not in others, and a run's last bits would depend on the batch around it.

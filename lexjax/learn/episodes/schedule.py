@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from lexjax.learn._xla.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import unfused
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.run import Run
 
@@ -25,4 +25,4 @@ def current_settings(run: Run) -> Hyper:
     hyper, done, rounds = run.hyper, jnp.float32(run.done), jnp.float32(run.rounds)
     plenty = rounds * steps_per_round(hyper) / (jnp.float32(jnp.maximum(run.met, 1)) * REFERENCE_STEPS)
     share, plenty = jnp.where(rounds > 0, done / rounds, 1), jnp.where(rounds > 0, plenty, 1)
-    return hyper.at(share, episode=rounded(done * episodes_per_round(hyper)), plenty=plenty)
+    return hyper.at(share, episode=unfused(done * episodes_per_round(hyper)), plenty=plenty)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from lexjax.controller import DEFAULT_MIX
-from lexjax.learn._xla.arithmetic import rounded
+from lexjax.learn._xla.arithmetic import unfused
 from lexjax.learn.settings import Decay, Tunable, at_a_moment
 
 REFERENCE_PASSES = 2**14  # the budget that a scaled `end` is meant for
@@ -51,7 +51,7 @@ class Synchronous(Tunable):
         """The settings, each as one number, after a share `progress` of a budget of so many passes."""
         along, closing = jnp.minimum(progress / (1 - CLOSING), 1), progress >= 1 - CLOSING
         left = (1 - progress) * (1 / CLOSING)  # of the closing, in which two step sizes decay once more
-        again = {"ltl_step_size": jnp.minimum(2 - 2 * rounded(left), 1), "reward_step_size": 1 - rounded(5 / 6 * left)}
+        again = {"ltl_step_size": jnp.minimum(2 - 2 * unfused(left), 1), "reward_step_size": 1 - unfused(5 / 6 * left)}
         twice = {name: jnp.where(closing, own, along) for name, own in again.items()}
         now = at_a_moment(self, along, jnp.round(progress * passes), passes / REFERENCE_PASSES, twice)
         return replace(now, step_size=jnp.where(closing, 0, now.step_size))

@@ -21,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.learn._xla.arithmetic import least, rounded
+from lexjax.learn._xla.arithmetic import least, unfused
 from lexjax.learn.rule import tying
 from lexjax.learn.synchronous.settings import Synchronous
 
@@ -50,7 +50,7 @@ def first_survey(loss: jax.Array) -> Survey:
 
 def levels(survey: Survey, now: Synchronous) -> jax.Array:
     """The level of each choice, as far as the survey has come. It may be a little over 1."""
-    onward = survey.best + rounded(now.fee * survey.toll)
+    onward = survey.best + unfused(now.fee * survey.toll)
     return jnp.where(survey.toll > onward, survey.toll, onward)
 
 
@@ -63,7 +63,7 @@ def look_ahead(survey: Survey, average: jax.Array, now: Synchronous) -> tuple[ja
     lead = 1 / jnp.clip(jnp.maximum(now.loss_lag, 2 * now.step_size), _LEAST_LAG, 1)
     trail = jnp.where(survey.trail < 0, average, survey.trail)
     change = average - trail
-    return average + rounded((lead - 1) * change), trail + rounded(lead * now.step_size * change)
+    return average + unfused((lead - 1) * change), trail + unfused(lead * now.step_size * change)
 
 
 def interest(survey: Survey, now: Synchronous) -> jax.Array:
