@@ -10,7 +10,7 @@ import pandas as pd
 
 import lexjax
 
-FOLDER = Path(__file__).parent / "format_1"
+FOLDER = Path(__file__).parents[1] / "released/0189532/format_1"
 VALUES = ["safety", "ltl", "reward", "wait"]
 
 
@@ -33,7 +33,7 @@ def test_its_problems_and_controllers_still_have_their_values():
 
 def test_a_study_on_a_simulator_in_format_2_gives_the_table_that_it_gave():
     """From: lexjax sweep tests.study.bridge:make_problem --vary params.hold=0.5,1 --steps 2^12 --horizon 20"""
-    folder = FOLDER.with_name("format_2")
+    folder = FOLDER.parents[1] / "3f281de/format_2"
     study, then = lexjax.load_study(folder), pd.read_csv(folder / "runs.csv").dropna(axis=1, how="all")
     pd.testing.assert_frame_equal(study.table.reset_index()[then.columns], then, check_dtype=False, rtol=1e-11)
     assert study.table["ltl"].iloc[1] == 1 and study.controller(1).patience == 300

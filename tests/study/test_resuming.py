@@ -17,7 +17,7 @@ from lexjax.cli.main import main
 from lexjax.problem import assemble
 from tests.study import small
 
-STOPPED = Path(__file__).parent / "stopped_1"
+STOPPED = Path(__file__).parents[1] / "released/0189532/stopped_1"
 DEFAULTS = "sweep thin_ice --vary mix=0.001,0.01 --seeds 3"  # stopped after 8,001 of 8,192 rounds
 FLAGS = "train thin_ice --seeds 6 --seed 2 --steps 2^13 --set restart=0.5 --patience 50 --curve 2"  # after 4 of 8
 

@@ -72,7 +72,7 @@ def test_tables_that_do_not_fit_together_are_refused(controller, name, change, m
 
 def test_a_controller_in_format_1_stays_readable():
     """The file is never to be made again: it stands for those on users' disks."""
-    controller = lexjax.load_controller(Path(__file__).with_name("controller_v1.npz"))
+    controller = lexjax.load_controller(Path(__file__).parents[2] / "released/0189532/controller_v1.npz")
     assert (controller.mix, controller.patience) == (0.01, 50)
     assert controller.vocabulary.value.names.layout.rows[0] == "S..dcr"
     values = lexjax.evaluate(lexjax.load_problem("safe_yet_effective"), controller)
@@ -82,7 +82,7 @@ def test_a_controller_in_format_1_stays_readable():
 
 def test_a_controller_in_format_2_keeps_its_bins_and_offsets():
     """It keeps a tank below level 2. Action 6 fills it by 1, and pays; action 5 drains it."""
-    controller = lexjax.load_controller(Path(__file__).with_name("controller_v2.npz"))
+    controller = lexjax.load_controller(Path(__file__).parents[2] / "released/3f281de/controller_v2.npz")
     names, state = controller.vocabulary.value.names, controller.reset(jax.random.key(0))
     assert (names.spaces.axes[0].edges, names.mismatch, controller.patience) == ((1, 2), "A step disagreed.", 9)
     assert [controller.step(state, np.array([level]))[0] for level in (0.9, 1.1)] == [6, 5]

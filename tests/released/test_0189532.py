@@ -1,7 +1,7 @@
-"""What version 0.1.0 offered still works, and what it stored still opens. Default values may change.
+"""What commit 0189532 offered still works, and what it stored still opens. Default values may change.
 
-Nothing is ever taken out of these lists. The files in `released/` were read or written by that version, which also gave
-the figures for them, and they are never made again. Its studies are in `study/`.
+Nothing is ever taken out of these lists. The files in `0189532/` were read or written by that commit, which also gave
+the figures for them, and they are never made again. `tests/study` has more on its studies.
 """
 
 import inspect
@@ -19,8 +19,8 @@ import lexjax
 from lexjax.cli.main import app, main
 from tests.study import small
 
-FILES = Path(__file__).with_name("released")
-STUDY = Path(__file__).parent / "study/format_1"
+FILES = Path(__file__).with_name("0189532")
+STUDY = FILES / "format_1"
 
 # `name=` may be left out, and what follows `*` is given by name. Lower-case owners are the objects of `things`.
 CALLS = """
