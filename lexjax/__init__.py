@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lexjax._compat.moved import answer_to_old_names as _answer_to_old_names
+
 __version__ = "0.1.0"
+
+_answer_to_old_names()
 
 # Each public name and its module. They load on first use, so that a command pays only for what it needs.
 _PUBLIC = {

@@ -28,7 +28,7 @@ LAYERS = [
     {"product"},
     {"problem", "automata"},
     {"envs", "spec"},
-    {"host", "patience"},
+    {"_compat", "patience"},
     {"_util"},
     {"__version__"},
 ]
@@ -124,7 +124,8 @@ def test_no_import_changes_a_setting_starts_jax_or_loads_an_optional_package():
 
 
 def test_every_public_name_resolves_and_type_checkers_see_the_same():
-    statements = ast.walk(ast.parse((ROOT / "lexjax/__init__.py").read_text("utf-8")))
+    module = ast.parse((ROOT / "lexjax/__init__.py").read_text("utf-8"))
+    statements = next(node for node in module.body if isinstance(node, ast.If)).body
     typed = {name for node in statements for name in imported(node, "lexjax") if name.startswith("lexjax.")}
     assert typed == {f"{getattr(lexjax, name).__module__}.{name}" for name in lexjax.__all__}
 

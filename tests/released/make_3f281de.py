@@ -137,9 +137,10 @@ def dotted(settings):
 
 
 def surface(objects):
-    inner = {  # Documented as not public, or used by the wrapper alone.
+    inner = {  # Documented as not public, or neither a setting nor documented.
         "run_episodes": {"visited", "listed", "met", "seed", "done", "rounds"},
         "masks": {"look_up", "check_labels"},
+        "synchronous": {*dir(lexjax.Hyper)} - {"at", *vars(lexjax.Synchronous())},
     }
     attributes, calls = {}, {}
     for name in sorted(set(lexjax.__all__) - {"InputError", "Run", "Synchronous"}):

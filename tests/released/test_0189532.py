@@ -4,7 +4,6 @@ Nothing is ever taken out of these lists. The files in `0189532/` were read or w
 the figures for them, and they are never made again. `tests/study` has more on its studies.
 """
 
-import inspect
 import json
 import pickle
 import re
@@ -17,6 +16,7 @@ from typer.main import get_command
 
 import lexjax
 from lexjax.cli.main import app, main
+from tests.released.test_3f281de import check_call
 from tests.study import small
 
 FILES = Path(__file__).with_name("0189532")
@@ -155,16 +155,6 @@ def things():
         "study": lexjax.load_study(STUDY),
         "values": solution.values,
     }
-
-
-def check_call(function, arguments):
-    """Every way of calling it must still bind each argument to the same name."""
-    ordered = arguments.partition("*")[0]
-    ordered, everything = ordered.replace("=", "").split(), arguments.replace("*", "").split()
-    bind = inspect.signature(function).bind
-    assert list(bind(*ordered).arguments.items()) == [(name, name) for name in ordered]
-    bind(**{name.rstrip("="): None for name in everything})
-    bind(**{name: None for name in everything if not name.endswith("=")})
 
 
 @pytest.mark.parametrize(("name", "arguments"), re.findall(r"([\w.]+)\(([^)]*)\)", CALLS), ids=lambda text: text[:20])
