@@ -13,8 +13,8 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax._util.host import fingerprint
+from lexjax.assessment.episodes import Episodes, Judge
 from lexjax.assessment.intervals import Figure, mean, share
-from lexjax.assessment.judge import Episodes, Judge
 from lexjax.assessment.monitor import DONE, FAILED
 from lexjax.assessment.played import run_played, time_limit
 from lexjax.assessment.request import Request

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax.assessment.judge import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
+from lexjax.assessment.episodes import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
 from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import (
     CHOICE_WORDS,

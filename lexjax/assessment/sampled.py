@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lexjax._util.keys import threefry
-from lexjax.assessment.judge import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
+from lexjax.assessment.episodes import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
 from lexjax.assessment.monitor import find_columns
 from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory

@@ -7,8 +7,8 @@ from lexjax._util.errors import InputError
 from lexjax.envs.gym.observer import Labels, Observer
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.sampled.boxes import SimulatorBox, TableBox
-from lexjax.envs.sampled.jumps import Jumper
+from lexjax.envs.sampled.generative import Jumper
+from lexjax.envs.sampled.models import SimulatorBox, TableBox
 from lexjax.envs.sampled.saving import Explorer, explore
 from lexjax.envs.sampled.walks import Walker
 from lexjax.envs.simulator import Simulator

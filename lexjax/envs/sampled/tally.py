@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.envs.sampled.havens import find_false_havens
+from lexjax.envs.sampled.end_components import find_false_havens
 from lexjax.envs.tables.build import Transitions, check_size
 from lexjax.envs.tables.observed import Naming, Observed, from_observed
 

@@ -9,7 +9,7 @@ from collections.abc import Generator
 import numpy as np
 
 from lexjax._util.archive import Arrays
-from lexjax.envs.sampled.boxes import Bits, Numbers, SimulatorBox, TableBox
+from lexjax.envs.sampled.models import Bits, Numbers, SimulatorBox, TableBox
 from lexjax.envs.sampled.tally import RESERVE_SHARE, RESET_SHARE
 
 _ROUND = 2**16  # the most steps that are held at once
