@@ -13,7 +13,7 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax._util.host import fingerprint
-from lexjax.assessment.episodes import Episodes, Judge
+from lexjax.assessment.episodes import Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED
 from lexjax.assessment.played import run_played, time_limit
@@ -142,7 +142,7 @@ def _flattened(controller: Controller) -> Controller:
 class _Given(NamedTuple):
     """An environment that is ready to run, with the defaults that it brings."""
 
-    run: Callable[[Controller, Request], tuple[Episodes, Judge]]
+    run: Callable[[Controller, Request], tuple[Episodes, Monitors]]
     discount: float
     steps: int
     doubts: dict[str, bool]  # the flags of `Assessment` that it raises
@@ -165,11 +165,11 @@ def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
             yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})
 
 
-def _figures(episodes: Episodes, judge: Judge, request: Request) -> dict[str, Figure]:
-    tally, confidence = episodes.tally, request.confidence
+def _figures(episodes: Episodes, monitors: Monitors, request: Request) -> dict[str, Figure]:
+    progress, confidence = episodes.progress, request.confidence
     shares = {
-        "safety": tally.safety != FAILED,
-        "failed": tally.task == FAILED,
+        "safety": progress.safety != FAILED,
+        "failed": progress.task == FAILED,
         "unknown": episodes.unknown,
         "truncated": episodes.length < request.steps,
     }
@@ -179,15 +179,15 @@ def _figures(episodes: Episodes, judge: Judge, request: Request) -> dict[str, Fi
     slack = _ROUNDING * np.abs(episodes.reward).max(axis=-1)
     means = {
         "reward": Figure(reward.value, reward.low - slack, reward.high + slack),
-        "wait": _within(mean(np.where(tally.first < 0, np.nan, tally.first), confidence), request.steps),
+        "wait": _within(mean(np.where(progress.first < 0, np.nan, progress.first), confidence), request.steps),
     }
-    if judge.recurs:
-        shares["late_share"] = (tally.late > 0) & (tally.task != FAILED)
-        rate = _within(mean(tally.late / (episodes.length - episodes.length // 2), confidence, possible=0), 1)
+    if monitors.recurs:
+        shares["late_share"] = (progress.late > 0) & (progress.task != FAILED)
+        rate = _within(mean(progress.late / (episodes.length - episodes.length // 2), confidence, possible=0), 1)
         unseen = share(0, request.episodes, confidence).high
         means["late_rate"] = rate._replace(high=np.where(rate.value > 0, rate.high, unseen))
     else:
-        shares["ltl"] = tally.task == DONE
+        shares["ltl"] = progress.task == DONE
     return means | {name: share(hits.sum(axis=-1), request.episodes, confidence) for name, hits in shares.items()}
 
 

@@ -16,7 +16,7 @@ from lexjax.spec.compile import compile_ltl, compile_safety
 Formulas = tuple[Automaton, Automaton]  # the safety rule and the task
 
 
-class Tally(NamedTuple):
+class Progress(NamedTuple):
     """What an episode has shown so far."""
 
     safety: Any  # int32 [] the states of the two monitors
@@ -28,13 +28,13 @@ class Tally(NamedTuple):
 class Episodes(NamedTuple):
     """Finished episodes. Axes: B controllers, and N episodes of each."""
 
-    tally: Tally  # [B, N]
+    progress: Progress  # [B, N]
     reward: Any  # float [B, N] discounted
     unknown: Any  # bool [B, N] some action was a guess
     length: Any  # int [B, N] the steps judged: the whole horizon, unless a time limit came first
 
 
-class Judge(NamedTuple):
+class Monitors(NamedTuple):
     """The monitors of both formulas, over the letters of one environment."""
 
     safety: Monitor
@@ -42,28 +42,28 @@ class Judge(NamedTuple):
     own: Any  # bool [] the task is the controller's, whose automaton then says when it accepts
     recurs: Any  # bool []
 
-    def start(self) -> Tally:
+    def start(self) -> Progress:
         """Before the first state."""
-        return Tally(self.safety.start, self.task.start, jnp.int32(-1), jnp.int32(0))
+        return Progress(self.safety.start, self.task.start, jnp.int32(-1), jnp.int32(0))
 
-    def read(self, tally: Tally, letter: Any, ended: Any, accepted: Any, time: Any, length: Any) -> Tally:
+    def read(self, progress: Progress, letter: Any, ended: Any, accepted: Any, time: Any, length: Any) -> Progress:
         """After one more state, in which the episode may have `ended`, and the controller's automaton `accepted`."""
-        task = jnp.where(ended, self.task.ending[tally.task, letter], self.task.next[tally.task, letter])
-        accepted = jnp.where(self.own, accepted, self.task.accepting[tally.task, letter])
-        accepted = (accepted & (task != FAILED)) | (tally.task == DONE)
-        return Tally(
-            safety=self.safety.next[tally.safety, letter],
+        task = jnp.where(ended, self.task.ending[progress.task, letter], self.task.next[progress.task, letter])
+        accepted = jnp.where(self.own, accepted, self.task.accepting[progress.task, letter])
+        accepted = (accepted & (task != FAILED)) | (progress.task == DONE)
+        return Progress(
+            safety=self.safety.next[progress.safety, letter],
             task=task,
-            first=jnp.where(accepted & (tally.first < 0), time, tally.first),
-            late=tally.late + (accepted & (time > length // 2)),
+            first=jnp.where(accepted & (progress.first < 0), time, progress.first),
+            late=progress.late + (accepted & (time > length // 2)),
         )
 
 
-def make_judge(formulas: Formulas, controller: Controller, letters: Letters) -> Judge:
-    """The judge of these formulas, for a controller that may have been made for others."""
+def make_monitors(formulas: Formulas, controller: Controller, letters: Letters) -> Monitors:
+    """The monitors of these formulas, for a controller that may have been made for others."""
     safety, task = formulas
     own = task.formula == controller.vocabulary.value.ltl
-    return Judge(make_monitor(safety, letters), make_monitor(task, letters), np.bool_(own), np.bool_(recurs(task)))
+    return Monitors(make_monitor(safety, letters), make_monitor(task, letters), np.bool_(own), np.bool_(recurs(task)))
 
 
 def own_formulas(controller: Controller) -> Formulas:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax.assessment.episodes import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
+from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
 from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import (
     CHOICE_WORDS,
@@ -41,7 +41,7 @@ def time_limit(env: Any) -> int | None:
 
 def run_played(
     env: Any, labels: Labels | None, formulas: Formulas | None, batch: Controller, request: Request
-) -> tuple[Episodes, Judge]:
+) -> tuple[Episodes, Monitors]:
     """Run controllers that differ only in their policies, and judge them by `formulas`, or else their own."""
     words = batch[0].vocabulary.value
     observer = _observer(env, labels, words.names)
@@ -58,8 +58,10 @@ def run_played(
     letters = tuple(frozenset(name for name, holds in zip(names, shown, strict=True) if holds) for shown in seen)
     formulas = formulas or own_formulas(batch[0])
     few = all(len(automaton.labels) <= _MOST_FREE for automaton in formulas)
-    judge = make_judge(recompiled(formulas, None if few else (*words.letters, *letters)), batch[0], letters)
-    return jax.tree.map(lambda *rows: np.stack(rows), *(each.judged(judge, request.steps) for each in records)), judge
+    monitors = make_monitors(recompiled(formulas, None if few else (*words.letters, *letters)), batch[0], letters)
+    return jax.tree.map(
+        lambda *rows: np.stack(rows), *(each.judged(monitors, request.steps) for each in records)
+    ), monitors
 
 
 def _observer(env: Any, labels: Labels | None, names: Names) -> Observer:
@@ -137,7 +139,7 @@ class _Record:
     def end_episode(self, terminated: bool, reward: float, unknown: bool) -> None:
         self._episodes.append((len(self._letters), terminated, reward, unknown))
 
-    def judged(self, judge: Judge, steps: int) -> Episodes:
+    def judged(self, monitors: Monitors, steps: int) -> Episodes:
         """[N] all its episodes. One that terminated stays in its last state up to the horizon."""
         ends, terminated, reward, unknown = map(np.array, zip(*self._episodes, strict=True))
         taken = np.diff(ends, prepend=0) - 1
@@ -145,8 +147,8 @@ class _Record:
         size = 1 << len(self._letters).bit_length()  # Controllers then share few compiled programs.
         trace = np.resize(self._letters, size), np.resize(self._accepted, size) > 0
         spans = np.array([ends - 1 - taken, taken, length], np.int32)
-        tally = _judge(judge, *trace, *spans, terminated)
-        return Episodes(jax.device_get(tally), reward, unknown, length)
+        progress = _judge(monitors, *trace, *spans, terminated)
+        return Episodes(jax.device_get(progress), reward, unknown, length)
 
 
 def _play(env: Any, observer: Observer, player: _Player, record: _Record, seed: int, request: Request) -> None:
@@ -169,11 +171,13 @@ def _play(env: Any, observer: Observer, player: _Player, record: _Record, seed: 
 
 @jax.jit
 @partial(jax.vmap, in_axes=(None, None, None, 0, 0, 0, 0))
-def _judge(judge: Judge, letters: Any, accepted: Any, first: Any, taken: Any, length: Any, terminated: Any) -> Tally:
+def _judge(
+    monitors: Monitors, letters: Any, accepted: Any, first: Any, taken: Any, length: Any, terminated: Any
+) -> Progress:
     """Judge the episode whose states stand in `letters` and `accepted` [X] from `first` to `first + taken`."""
 
-    def read(time: jax.Array, tally: Tally) -> Tally:
+    def read(time: jax.Array, progress: Progress) -> Progress:
         at, ended = first + jnp.minimum(time, taken), terminated & (time >= taken)
-        return judge.read(tally, letters[at], ended, accepted[at], time, length)
+        return monitors.read(progress, letters[at], ended, accepted[at], time, length)
 
-    return jax.lax.fori_loop(jnp.int32(0), length + 1, read, judge.start())
+    return jax.lax.fori_loop(jnp.int32(0), length + 1, read, monitors.start())

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lexjax._util.keys import threefry
-from lexjax.assessment.episodes import Episodes, Formulas, Judge, Tally, make_judge, own_formulas, recompiled
+from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
 from lexjax.assessment.monitor import find_columns
 from lexjax.assessment.request import Request, check_fit
 from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory
@@ -25,12 +25,12 @@ from lexjax.rollouts import respond_in
 _LANES = 2**16  # episodes at once, on an accelerator
 
 
-class _Walker(NamedTuple):
+class _Running(NamedTuple):
     """An episode under way."""
 
     here: Any
     state: ControllerState
-    tally: Tally
+    progress: Progress
     reward: jax.Array  # float32 []
     excess: jax.Array  # float32 [] what rounding has added to `reward`
     unknown: jax.Array  # bool []
@@ -39,7 +39,7 @@ class _Walker(NamedTuple):
 
 def run_sampled(
     env: MDP | Simulator, formulas: Formulas | None, batch: Controller, request: Request
-) -> tuple[Episodes, Judge]:
+) -> tuple[Episodes, Monitors]:
     """Run controllers that differ only in their policies. Without `formulas` they are judged by their own."""
     first = batch[0]
     words = first.vocabulary.value
@@ -47,9 +47,9 @@ def run_sampled(
     check_fit(first, env.names, env.num_actions)
     labels = {*words.labels, *(label for automaton in formulas or () for label in automaton.labels)}
     sampler, letters = make_sampler(env, tuple(sorted(labels)))
-    judge = make_judge(formulas or recompiled(own_formulas(first), letters), first, letters)
+    monitors = make_monitors(formulas or recompiled(own_formulas(first), letters), first, letters)
     shared = jax.device_put(
-        (sampler, make_directory(first.observations), find_columns(words.labels, words.letters, letters), judge)
+        (sampler, make_directory(first.observations), find_columns(words.labels, words.letters, letters), monitors)
     )
     seeds = request.seeds(1 + 2 * request.episodes)
     decay = np.float32(math.log(request.discount) if request.discount else -1e30)
@@ -65,7 +65,7 @@ def run_sampled(
     episodes, strays = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(batch)], *chunks)
     if isinstance(env, Simulator):
         check_indices(env, strays)
-    return episodes, judge
+    return episodes, monitors
 
 
 @jax.jit
@@ -74,7 +74,7 @@ def _run(
     env: Sampler,
     directory: Directory,
     columns: jax.Array,
-    judge: Judge,
+    monitors: Monitors,
     seed: jax.Array,
     starts: jax.Array,
     decay: jax.Array,
@@ -88,29 +88,29 @@ def _run(
         key = threefry(jnp.stack([seed, time.astype(jnp.uint32)]))
         return jax.random.bits(key, ((2 + CHOICE_WORDS) * episodes,), jnp.uint32).reshape(-1, episodes)
 
-    def begin(words: jax.Array) -> _Walker:
+    def begin(words: jax.Array) -> _Running:
         here, zero = env.reset((words[0], words[1])), jnp.float32(0)
-        return _Walker(here, first_state(None), judge.start(), zero, zero, jnp.bool_(False), jnp.int32(0))
+        return _Running(here, first_state(None), monitors.start(), zero, zero, jnp.bool_(False), jnp.int32(0))
 
-    def step(controller: Controller, time: jax.Array, walker: _Walker, words: jax.Array) -> _Walker:
-        index, letter, acting = env.index(walker.here), env.letter(walker.here), time < steps
-        response = respond_in(env, index, controller, directory, walker.state, columns[letter], words[2:])
-        there, reward = env.step((words[0], words[1]), walker.here, response.action)
+    def step(controller: Controller, time: jax.Array, episode: _Running, words: jax.Array) -> _Running:
+        index, letter, acting = env.index(episode.here), env.letter(episode.here), time < steps
+        response = respond_in(env, index, controller, directory, episode.state, columns[letter], words[2:])
+        there, reward = env.step((words[0], words[1]), episode.here, response.action)
         ended = jnp.asarray(env.observations)[index] < 0
-        tally = judge.read(walker.tally, letter, ended, response.accepting, time, steps)
+        progress = monitors.read(episode.progress, letter, ended, response.accepting, time, steps)
         # Kahan's sum: a plain one in float32 would drift over a long horizon.
-        gain = jnp.where(acting, reward * jnp.exp(decay * time), 0) - walker.excess
-        total = walker.reward + gain
-        unknown = walker.unknown | (acting & ~response.state.known)
-        given = env.unclipped_index(walker.here) if isinstance(env, SimulatorSampler) else index
-        stray = jnp.where(given == index, walker.stray, given)
-        return _Walker(there, response.state, tally, total, (total - walker.reward) - gain, unknown, stray)
+        gain = jnp.where(acting, reward * jnp.exp(decay * time), 0) - episode.excess
+        total = episode.reward + gain
+        unknown = episode.unknown | (acting & ~response.state.known)
+        given = env.unclipped_index(episode.here) if isinstance(env, SimulatorSampler) else index
+        stray = jnp.where(given == index, episode.stray, given)
+        return _Running(there, response.state, progress, total, (total - episode.reward) - gain, unknown, stray)
 
     def run(controller: Controller) -> tuple[Episodes, jax.Array]:
-        def advance(time: jax.Array, walkers: _Walker) -> _Walker:
-            return jax.vmap(partial(step, controller, time), (0, 1))(walkers, draw(time))
+        def advance(time: jax.Array, running: _Running) -> _Running:
+            return jax.vmap(partial(step, controller, time), (0, 1))(running, draw(time))
 
         last = jax.lax.fori_loop(jnp.int32(0), steps + 1, advance, jax.vmap(begin, 1)(starts))
-        return Episodes(last.tally, last.reward, last.unknown, jnp.full(episodes, steps)), last.stray
+        return Episodes(last.progress, last.reward, last.unknown, jnp.full(episodes, steps)), last.stray
 
     return jax.vmap(run)(batch)

@@ -1,4 +1,4 @@
-"""Loops among bins that only look closed.
+"""Spurious end components: loops among bins that only look closed.
 
 A small step may stay in its bin. If that is all that an action was seen to do in a bin that is seldom met, a run seems
 able to stay there forever: safe, say, with the pole about to fall. The best controller would make for that place.
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 _SHARE = 8  # A loop is believed once it has one part in this many of the average state's tries.
 
 
-def find_false_havens(
+def find_spurious(
     tries: NDArray[np.int64], states: NDArray[Any], actions: NDArray[Any], successors: NDArray[Any]
 ) -> NDArray[np.bool_]:
     """[S, A] the actions of the end components that too few samples stand behind."""

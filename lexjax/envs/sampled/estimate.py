@@ -7,8 +7,8 @@ from lexjax._util.errors import InputError
 from lexjax.envs.gym.observer import Labels, Observer
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.sampled.generative import Jumper
-from lexjax.envs.sampled.models import SimulatorBox, TableBox
+from lexjax.envs.sampled.generative import Generative
+from lexjax.envs.sampled.models import SimulatorModel, TableModel
 from lexjax.envs.sampled.saving import Explorer, explore
 from lexjax.envs.sampled.walks import Walker
 from lexjax.envs.simulator import Simulator
@@ -54,7 +54,7 @@ def estimate(
             raise InputError(
                 f"`labels` is for Gymnasium environments: this {type(env).__name__} has its own. Leave it out."
             )
-        explorer = Jumper(TableBox(env) if isinstance(env, MDP) else SimulatorBox(env))
+        explorer = Generative(TableModel(env) if isinstance(env, MDP) else SimulatorModel(env))
     elif hasattr(env, "unwrapped"):
         explorer = Walker(env, Observer(env, labels, bins=Bins(bins, low, high)))
     else:

@@ -1,4 +1,4 @@
-"""Tables and simulators as black boxes that can be put back into a state that they have shown."""
+"""Tables and simulators as generative models, which can be put back into a state that they have shown."""
 
 import hashlib
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _BATCH = 2**10  # A simulator is compiled for this many steps.
 _EXAMPLES = 2  # of each of a simulator's states. Many would be replaced too seldom for small steps to add up.
 
 
-class TableBox:
+class TableModel:
     """An MDP, used only to draw samples from."""
 
     hides_state = False
@@ -70,8 +70,8 @@ class TableBox:
         return self._numbers[states]
 
 
-class SimulatorBox:
-    """A JAX simulator, with recent examples of each state kept to jump back to."""
+class SimulatorModel:
+    """A JAX simulator, with recent examples of each state kept to go back to."""
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._available = simulator, check_structure(simulator)

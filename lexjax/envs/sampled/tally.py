@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.envs.sampled.end_components import find_false_havens
+from lexjax.envs.sampled.end_components import find_spurious
 from lexjax.envs.tables.build import Transitions, check_size
 from lexjax.envs.tables.observed import Naming, Observed, from_observed
 
@@ -141,7 +141,7 @@ class Tally:
         """
         usable, ended = self.tries > 0, np.array([state.terminal for state in self.states])
         if self.naming.spaces and self.naming.spaces.binned:
-            usable &= ~find_false_havens(self.tries, states, actions, successors)
+            usable &= ~find_spurious(self.tries, states, actions, successors)
         while True:
             known = usable.any(axis=1) | ended
             blind = usable[states, actions] & ~known[successors]

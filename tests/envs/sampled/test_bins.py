@@ -75,7 +75,7 @@ def test_a_function_splits_a_bin_into_states():
 
 @pytest.mark.filterwarnings("ignore:Actions that were never tried")
 @pytest.mark.parametrize(("stays", "safety"), [(1, 0), (1000, 1)])
-def test_a_bin_is_no_haven_for_having_been_stayed_in_once(stays, safety):
+def test_a_bin_is_no_end_component_for_having_been_stayed_in_once(stays, safety):
     tally = Tally(Naming(("fallen",), spaces=Spaces((Axis(3, edges=(0.0, 1.0)),))), 2)
     start, rare, fallen = (tally.number(Observed(n, n == 2, (n == 2,))) for n in range(3))
     tally.add_starts([start])
