@@ -15,7 +15,7 @@ import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import print_table
 from lexjax.controller import DEFAULT_MIX
-from lexjax.exact.verdict import LEVELS, shortfall
+from lexjax.exact.verdict import RANKS, shortfall
 
 
 def solve_from_samples(problem, steps, seed):
@@ -39,13 +39,13 @@ def main():
         for source, controller in {"true table": best.controller, **controllers}.items():
             for mix in options.mix:
                 values = lexjax.evaluate(problem, replace(controller, mix=np.float32(mix)))
-                misses[source, mix][shortfall(values, best.values).level] += 1
+                misses[source, mix][shortfall(values, best.values).rank] += 1
 
     rows = []
     for (source, mix), levels in misses.items():
         solved = f"{levels['']} of {options.problems} ({levels[''] / options.problems:.1%})"
-        rows.append([source, f"{mix:g}", solved, *(levels[level] for level in LEVELS)])
-    print_table(["Solved from", "mix", "Solved", *(f"Short on {level}" for level in LEVELS)], rows)
+        rows.append([source, f"{mix:g}", solved, *(levels[level] for level in RANKS)])
+    print_table(["Solved from", "mix", "Solved", *(f"Short on {level}" for level in RANKS)], rows)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import keys, print_table
-from lexjax.exact.verdict import LEVELS, shortfall
+from lexjax.exact.verdict import RANKS, shortfall
 from lexjax.io.problem_file import examples
 from lexjax.learn.learners import PRESETS
 
@@ -30,7 +30,7 @@ def row(source, seeds, hyper):
     study, least = lexjax.sweep(problem, seeds=seeds, hyper=hyper), lexjax.solve(problem).values.wait
     runs = study.table
     mixing = [lexjax.evaluate(problem, replace(study.controller(run), patience=np.inf)) for run in runs.index]
-    cost = max(np.max([getattr(each, level) for each in mixing] - runs[level]) for level in LEVELS[:2])
+    cost = max(np.max([getattr(each, level) for each in mixing] - runs[level]) for level in RANKS[:2])
     soon = (runs["solved"] & (runs["wait"] <= 3 * least)).sum()
     return Path(source).stem, f"{runs['steps'].iloc[0]:,}", share(runs), soon, f"{max(cost, 0):.3f}"
 
@@ -40,7 +40,7 @@ def short_at(problem, seeds, hyper):
     best = lexjax.solve(problem)
     patience = float(best.controller.patience)
     learn = jax.jit(lambda key: lexjax.make_controller(problem, lexjax.train(key, problem, hyper), patience))
-    levels = [shortfall(lexjax.evaluate(problem, learn(key)), best.values).level for key in keys(seeds)]
+    levels = [shortfall(lexjax.evaluate(problem, learn(key)), best.values).rank for key in keys(seeds)]
     jax.clear_caches()  # Each problem has a shape of its own, and so a program.
     return levels
 
@@ -63,8 +63,8 @@ def main():
         kinds = {"grids": levels[::2], "graphs": levels[1::2], "all": levels}
         shorts = {name: own.ravel().tolist() for name, own in kinds.items()}
         print_table(
-            ["Random problems", "Solved", *(f"Short at {level}" for level in LEVELS)],
-            [[name, f"{own.count('')} of {len(own)}", *map(own.count, LEVELS)] for name, own in shorts.items()],
+            ["Random problems", "Solved", *(f"Short at {level}" for level in RANKS)],
+            [[name, f"{own.count('')} of {len(own)}", *map(own.count, RANKS)] for name, own in shorts.items()],
         )
         return
     sources = EXAMPLES if options.problems == "examples" else sorted(Path(options.problems).glob("*.toml"))

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from lexjax._util.atomic import FilePath, replacing
 from lexjax._util.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Meta = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]

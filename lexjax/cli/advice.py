@@ -1,12 +1,25 @@
 """What the figures mean, and what to try next. Each remark is empty when there is nothing to say."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lexjax.cli.terminal import counted, figure, number
-from lexjax.exact.verdict import LEVELS, best_ltl_without_safety, reward_slack
+from lexjax.cli.terminal import counted, figure, number, risk, shortened
+from lexjax.controller import DEFAULT_MIX, Controller
+from lexjax.exact.evaluate import evaluate
+from lexjax.exact.safety import risks_within
+from lexjax.exact.solve import solve
+from lexjax.exact.values import ACCURACY
+from lexjax.exact.verdict import (
+    RANKS,
+    REWARD_SHARE,
+    REWARD_SLACK,
+    best_ltl_without_safety,
+    least_reward,
+    reward_slack,
+    solved,
+)
 from lexjax.problem import Problem
 
 if TYPE_CHECKING:
@@ -17,6 +30,9 @@ _PATIENCE = 1000  # the one to suggest
 _TURNS = 100  # A wait of more than so many patiences has another cause.
 _LARGE_MIX = 0.1  # no larger one is suggested
 _ROUNDING = 1e-7
+_RISKIER = 1.1  # times the least risk is clearly more
+_HORIZONS = 10, 1000  # the least and the most steps over which a risk is told
+_TINY_REWARD = 1e-35  # An update is a small share of a reward, and float32 has nothing below 1.2e-38.
 
 
 def ltl_without_safety(problem: Problem, best_ltl: float) -> float:
@@ -34,6 +50,31 @@ def cost_of_safety(best: Mapping[str, Any]) -> str:
         f"Safety costs the task: the safest controllers do it with probability {safe} at best, against {free} without "
         "the safety rule. If some risk is acceptable, move the rule from `safety` into `ltl`."
     )
+
+
+def certain_failure(
+    problem: Problem, best: Mapping[str, Any], controller: Callable[[], Controller], whose: str = "this controller"
+) -> str:
+    """Say so if the safety rule is broken some day whatever is done, and tell the risks within the discount's reach."""
+    if best["safety"] != 0:
+        return ""
+    steps = round(np.clip(1 / (1 - problem.exact_discount), *_HORIZONS))
+    own, least = risks_within(problem, controller(), steps)
+    if least >= 1 - ACCURACY:
+        return f"Every controller breaks the safety rule within {steps:,} steps, so the rule constrains nothing."
+    rule = problem.source.value.safety.bracketed
+    body = rule[2:] if rule.startswith("G ") and rule == shortened(rule, 40) else "..."
+    return (
+        "Every controller breaks the safety rule some day, so all count as equally safe, and the rule constrains "
+        f"nothing. Within {steps:,} steps, {whose} breaks it with probability {figure('risk', own, 3)}, and the safest "
+        f"with {figure('risk', least, 3)}. To make that count, give the rule a deadline, as in `G<={steps} {body}`."
+    )
+
+
+def impossible_task(best: Mapping[str, Any]) -> str:
+    """Say so if the task fails whatever is done, even without the safety rule."""
+    text = "No controller can do the task, so it constrains nothing. If a part of it must hold forever, try `G<=N`."
+    return text if best["ltl_without_safety"] == 0 else ""
 
 
 def long_wait(wait: float, patience: float | None, learned: bool) -> str:
@@ -58,6 +99,22 @@ def estimated(problem: Problem) -> str:
     return f"These figures are estimates. {coverage}" if coverage else ""
 
 
+def tiny_rewards(problem: Problem, runs: "pd.DataFrame") -> str:
+    """Say so if rewards are too small for training to see, or for the verdict to notice that they were missed."""
+    mdp, bound = problem.mdp, runs["best_reward"].iloc[0]
+    sizes = np.abs(mdp.rewards[(mdp.probabilities > 0) & (mdp.rewards != 0)])
+    remarks = []
+    if np.any(sizes < _TINY_REWARD):
+        remarks.append(f"Rewards as small as {number(sizes.min())} vanish in training, which is in float32.")
+    missed = runs["reward"] < bound - REWARD_SHARE * abs(bound)
+    if bound and np.any(missed & (runs["reward"] >= least_reward(bound)) & runs["solved"]):
+        remarks.append(
+            f"The best reward, {number(bound)}, is so small that a run which misses it by over {REWARD_SHARE:.0%} "
+            f"counts as solved, being within {REWARD_SLACK:g}."
+        )
+    return " ".join([*remarks, "Scale the rewards up."]) if remarks else ""
+
+
 def rounded_up(problem: Problem, learner: str, steps: int) -> str:
     """Say so if passes took many more steps than were asked for."""
     from lexjax.learn.synchronous.loop import ROUND, steps_per_round
@@ -70,43 +127,93 @@ def rounded_up(problem: Problem, learner: str, steps: int) -> str:
     )
 
 
-def falling_short(runs: "pd.DataFrame", usual_steps: int = 0) -> list[str]:
-    """For rows of a study's table under one setting: at which levels they fall short, by how much, and what to try."""
+def falling_short(runs: "pd.DataFrame", usual_steps: int = 0, learnable: bool = True) -> list[str]:
+    """For rows of a study's table under one setting: at which ranks they fall short, by how much, and what to try."""
     remarks = []
-    for level in LEVELS:
-        short = runs[runs["short"] == level]
+    for rank in RANKS:
+        short = runs[runs["short"] == rank]
         if len(short):
-            gaps = short[f"best_{level}"] - short[level]
-            low, high = number(gaps.min(), 3), number(gaps.max(), 3)
-            seeds = [str(seed) for seed in short["seed"].unique()]
-            which = f"seed{'s' if len(seeds) > 1 else ''} {', '.join(seeds[:5])}{', ...' if len(seeds) > 5 else ''}"
-            size = low if low == high else f"{low} to {high}"
-            remarks.append(f"{counted(len(short), 'run')} fell short at {level}, by {size} ({which}).")
-    return [" ".join([*remarks, _what_to_try(runs, usual_steps)])] if remarks else []
+            gaps = _span(short[f"best_{rank}"] - short[rank], lambda gap: number(gap, 3))
+            remarks.append(f"{counted(len(short), 'run')} fell short at {rank}, by {gaps} ({_seeds(short)}).")
+    return [" ".join([*remarks, _what_to_try(runs, usual_steps, learnable)])] if remarks else []
 
 
-def _what_to_try(runs: "pd.DataFrame", usual_steps: int) -> str:
+def could_be_learned(problem: Problem, runs: "pd.DataFrame") -> bool:
+    """Whether the solver's own choices would be solved under these runs' mix and patience. If not, steps are no use."""
+    row = runs.iloc[0]
+    least = least_reward(row["best_reward"]) if np.isnan(row["least_reward"]) else row["least_reward"]
+    if runs["solved"].any() or (row["mix"] == DEFAULT_MIX and row["best_controller_reward"] >= least):
+        return True
+    best = solve(problem, mix=row["mix"], patience=row["patience"])
+    return bool(solved(evaluate(problem, best.controller), best.values, least))
+
+
+def not_prompt(runs: "pd.DataFrame") -> str:
+    """Say so if runs wait far longer for the task than the solver's controller. Those that fail it fell short."""
+    late = runs[~runs["prompt"].fillna(True) & ~runs["short"].isin(RANKS[:2])]
+    if not len(late):
+        return ""
+    waits = _span(late["wait"].fillna(np.inf), lambda wait: figure("wait", wait) if wait < np.inf else "countless")
+    usual = figure("wait", late["best_wait"].iloc[0])
+    if late["patience"].iloc[0] == np.inf:
+        fix = "Such a controller never heads for the task. To have it do so, try --patience auto."
+    else:
+        fix = "The way there is not learned: try more --steps, or other settings."
+    return (
+        f"{counted(len(late), 'run')} {'is' if len(late) == 1 else 'are'} not prompt ({_seeds(late)}): the task waits "
+        f"{waits} steps on average, against {usual} under the solver's controller. {fix}"
+    )
+
+
+def riskier(runs: "pd.DataFrame") -> str:
+    """Say so if runs are within the margin of safety, and yet take clearly more risk than they need."""
+    best = runs["best_safety"].iloc[0]
+    risky = runs[(runs["short"] != "safety") & (1 - runs["safety"] > _RISKIER * (1 - best) + ACCURACY)]
+    if not len(risky):
+        return ""
+    return (
+        f"{counted(len(risky), 'run')} took a risk of {_span(-risky['safety'], lambda value: risk(-value))}, where the "
+        f"least is {risk(best)} ({_seeds(risky)}). That is within the 0.01 that counts as solved; `lexjax solve` gives "
+        "a controller with the least."
+    )
+
+
+def _span(values: "pd.Series", shown: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys((shown(values.min()), shown(values.max()))))
+
+
+def _seeds(runs: "pd.DataFrame") -> str:
+    seeds = [str(seed) for seed in runs["seed"].unique()]
+    return f"seed{'s' if len(seeds) > 1 else ''} {', '.join(seeds[:5])}{', ...' if len(seeds) > 5 else ''}"
+
+
+def _what_to_try(runs: "pd.DataFrame", usual_steps: int, learnable: bool) -> str:
     from lexjax.learn.learners import preset
     from lexjax.learn.settings import settings
 
-    row, levels = runs[~runs["solved"]].iloc[0], set(runs["short"])
+    row, ranks = runs[~runs["solved"]].iloc[0], set(runs["short"])
     defaults = settings(preset(row["learner"]))
-    tips, mix = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"], row["mix"]
-    if "ltl" in levels and mix < _LARGE_MIX:
+    tips, mix = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"] * learnable, row["mix"]
+    if "ltl" in ranks and mix < _LARGE_MIX:
         tips.append(f"--set mix={min(10 * mix or defaults['mix'], _LARGE_MIX):.2g}, since random choices help the task")
-    if "reward" in levels and np.isfinite(row["patience"]) and not _patience_is_cheap(row):
+    if "ltl" in ranks and not learnable:
+        tips.append("--patience auto")
+    if "reward" in ranks and np.isfinite(row["patience"]) and not _patience_is_cheap(row):
         tips.append("a larger --patience, since heading for the task costs reward")
-    if "reward" in levels and mix > 0:
+    if "reward" in ranks and mix > 0:
         tips.append(f"--set mix={mix / 5:.2g}, since random choices cost reward")
     if changed := [name for name, value in defaults.items() if row.get(name, value) != value]:
         tips.append(f"the default {changed[0] if len(changed) == 1 else 'settings'}")
-    if row["learner"] != "synchronous":
+    if learnable and row["learner"] != "synchronous":
         tips.append("--preset synchronous")
-    if not runs["solved"].any():
+    if learnable and not runs["solved"].any():
         tips.append("more --seeds")
-    return f"Try {'; or '.join(tips)}."
+    cause = "" if learnable else "So would the solver's own choices under these settings: no training can mend that. "
+    return f"{cause}Try {'; or '.join(tips)}." if tips else cause.strip()
 
 
 def _patience_is_cheap(row: "pd.Series") -> bool:
     """Whether the solver's controller, under the same patience, is solved with room to spare."""
-    return bool(row["best_reward"] - row.get("best_controller_reward", np.nan) < reward_slack(row["best_reward"]) / 2)
+    earned = row.get("best_controller_reward", np.nan)
+    least = np.fmin(row.get("least_reward", np.nan), least_reward(row["best_reward"]))
+    return bool(earned - least > reward_slack(earned) / 2)

@@ -37,12 +37,12 @@ def plot(
 ) -> None:
     """Draw learning curves, a heat map of success, and the controller on its grid, with a GIF of a run."""
     from lexjax._util.atomic import replacing
-    from lexjax.exact.verdict import LEVELS
+    from lexjax.exact.verdict import RANKS
     from lexjax.plot.animation import save_animation
     from lexjax.plot.grid import plot_policy
     from lexjax.study.folder import make_folder
 
-    for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, LEVELS)):
+    for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, RANKS)):
         if given not in known:
             raise InputError(f"{flag} is {given!r}. {suggest(given, known)}")
     folder = Path(source).expanduser()

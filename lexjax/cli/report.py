@@ -1,6 +1,7 @@
 """Reporting a study, as `train`, `sweep` and `evaluate` do."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,14 @@ from lexjax.cli import advice
 from lexjax.cli.controllers import write_files
 from lexjax.cli.real import with_real_figures
 from lexjax.cli.rules import describe_rules, members_table
-from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number
-from lexjax.exact.verdict import LEVELS
+from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number, risk_row
+from lexjax.exact.verdict import RANKS
 from lexjax.learn.learners import learner_of, preset
 from lexjax.study.judges import BESTS, SAMPLED, VALUES, Sampled, assessment
 from lexjax.study.settings import shown
 from lexjax.study.study import Study
 
-_RANKS_SHOWN = 20
+_ROWS_SHOWN = 20
 _SHARES = {"median": 0.5, "lowest": 0.0, "highest": 1.0}
 _HORIZON = "The steps of an episode are set by --horizon; --steps is the budget of training."
 _UNCONFIRMED = "The solver could not confirm the accuracy of the best possible values."
@@ -60,6 +61,7 @@ def _exact(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results,
     if as_json:
         record = _record(study, ranking, VALUES)
         record["solved"] = int(table["solved"].sum())
+        record["prompt"] = int(table["prompt"].sum()) if table["prompt"].notna().any() else None
         if len(bests) == 1 and "discount" not in study.varied:
             (record["best"],) = bests.values()
         else:
@@ -67,9 +69,11 @@ def _exact(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results,
                 run["best"] = bests[run["problem"], discount]
         return record, remarks
     words = formulas(study.problem(table.index[0]))
-    blocks = [_by_problem(table) if len(bests) > 1 else _levels(table, words, learned=len(ranking) == 1)]
-    blocks += [_ranking(ranking, study.varied, ("solved", *LEVELS))] if len(ranking) > 1 else []
-    return [*blocks, f"Solved: {table['solved'].sum():,} of {counted(len(table), 'run')}."], remarks
+    blocks = [_by_problem(table) if len(bests) > 1 else _figures(table, words, learned=len(ranking) == 1)]
+    verdicts = ["solved"] if table["prompt"].all() else ["solved", "prompt"]
+    blocks += [_ranking(ranking, study.varied, (*verdicts, *RANKS))] if len(ranking) > 1 else []
+    counts = (f"{name.title()}: {table[name].sum():,} of {counted(table[name].count(), 'run')}." for name in verdicts)
+    return [*blocks, " ".join(counts)], remarks
 
 
 def _sampled(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results, list[str]]:
@@ -104,11 +108,11 @@ def _record(study: Study, ranking: pd.DataFrame, figures: Sequence[str]) -> dict
     """What JSON tells however the runs were judged. What needs the best possible is null."""
     table = study.table
     names = ["run", "problem", "setting", *study.varied, "seed", "steps", *figures, "patience", "solved", "short"]
-    runs = table.reset_index()[[*names, "estimated", "mismatched"]].to_dict("records")
+    runs = table.reset_index()[[*names, "prompt", "estimated", "mismatched"]].to_dict("records")
     record = {"steps": runs[0]["steps"] if table["steps"].nunique() == 1 else None, "learner": table["learner"].iloc[0]}
     record |= {mark: bool(table[mark].any()) for mark in ("sampled", "estimated", "mismatched")}
     empty = {"best": None} if record["sampled"] else {}
-    return record | empty | {"solved": None, "summary": ranking.to_dict("records"), "runs": runs}
+    return record | empty | {"solved": None, "prompt": None, "summary": ranking.to_dict("records"), "runs": runs}
 
 
 def _remarks(study: Study, ranking: pd.DataFrame, bests: Bests) -> list[str]:
@@ -116,14 +120,23 @@ def _remarks(study: Study, ranking: pd.DataFrame, bests: Bests) -> list[str]:
     table, remarks = study.table, []
     first = table[table["setting"] == ranking["setting"].iloc[0]]
     for name, runs in first.groupby("problem", sort=False):
-        best, waits = bests[name, runs["discount"].iloc[0]], runs["wait"].dropna()
+        best, wait = bests[name, runs["discount"].iloc[0]], runs["wait"].quantile(interpolation="higher")
         problem = study.problem(runs.index[0])
         usual, patience = preset(runs["learner"].iloc[0]), runs["patience"].iloc[0]
-        short = advice.falling_short(runs, learner_of(usual).default_steps(problem, usual))
+        steps = learner_of(usual).default_steps(problem, usual)
+        late = advice.not_prompt(runs)
+        faults = [
+            *advice.falling_short(runs, steps, advice.could_be_learned(problem, runs)),
+            late,
+            advice.riskier(runs),
+        ]
         own = [
-            *(f"Under the setting ranked first, {text}" if len(ranking) > 1 else text for text in short),
+            *(f"Under the setting ranked first, {text}" if len(ranking) > 1 else text for text in faults if text),
+            advice.certain_failure(problem, best, partial(study.controller, runs.index[0]), f"run {runs.index[0]}"),
             advice.cost_of_safety(best),
-            advice.long_wait(waits.quantile(interpolation="higher"), patience, learned=True) if len(waits) else "",
+            advice.impossible_task(best),
+            "" if late else advice.long_wait(wait, patience, learned=not best["wait"] > wait / 2),
+            advice.tiny_rewards(problem, runs),
             advice.estimated(problem),
             problem.vocabulary.value.names.mismatch,
             "" if best["accurate"] or best["mismatched"] else _UNCONFIRMED,
@@ -141,8 +154,8 @@ def _heading(table: pd.DataFrame, seconds: float | None) -> str:
     return f"{subject}: {counted(len(table), 'run')} of {steps}{how}{took}"
 
 
-def _levels(table: pd.DataFrame, words: dict[str, str], learned: bool) -> str:
-    """Each level's best possible value, and beside it what the runs reached."""
+def _figures(table: pd.DataFrame, words: dict[str, str], learned: bool) -> str:
+    """Each figure at its best, and beside it what the runs reached."""
     shares = {"learned": 0.5} if len(table) == 1 else _SHARES
     shares = shares if learned else {}
     rows = [["", "", best_heading(table["estimated"].iloc[0]), *shares]]
@@ -151,7 +164,8 @@ def _levels(table: pd.DataFrame, words: dict[str, str], learned: bool) -> str:
         if name == "period" and not table[["period", "best_period"]].gt(1 + 1e-9).any(axis=None):
             continue
         values = [table[f"best_{name}"].iloc[0], *_quantiles(table[name], shares)]
-        rows.append([name, words[name], *(figure(name if name in LEVELS else "wait", value) for value in values)])
+        rows.append([name, words[name], *(figure(name if name in RANKS else "wait", value) for value in values)])
+        rows += risk_row(values) if name == "safety" else []
     return columns(rows, left=2)
 
 
@@ -169,26 +183,26 @@ def _spread(table: pd.DataFrame) -> str:
 
 
 def _by_problem(table: pd.DataFrame) -> str:
-    rows = [["problem", "discount", *(f"best {level}" for level in LEVELS), "solved"]]
+    rows = [["problem", "discount", *(f"best {rank}" for rank in RANKS), "solved"]]
     for (name, discount), runs in table.groupby(["problem", "discount"], sort=False):
-        best = (figure(level, runs[f"best_{level}"].iloc[0]) for level in LEVELS)
+        best = (figure(rank, runs[f"best_{rank}"].iloc[0]) for rank in RANKS)
         rows.append([name, f"{discount:g}", *best, f"{runs['solved'].sum():,} of {len(runs):,}"])
-    return columns(rows[: _RANKS_SHOWN + 1]) + _more(len(rows) - 1)
+    return columns(rows[: _ROWS_SHOWN + 1]) + _more(len(rows) - 1)
 
 
 def _ranking(ranking: pd.DataFrame, varied: tuple[str, ...], figures: Sequence[str]) -> str:
     def cell(row: dict[str, Any], name: str) -> str:
         value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
-        if name == "solved":
+        if name in ("solved", "prompt"):
             return f"{value:.0%} ({low:.0%} to {high:.0%})"
         half = max(high - value, value - low)
         return figure(name, value) + (f" ± {number(half, 2)}" if half > 1e-9 else "")
 
     rows = [["rank", *varied, *figures]]
-    for row in ranking.head(_RANKS_SHOWN).to_dict("records"):
+    for row in ranking.head(_ROWS_SHOWN).to_dict("records"):
         rows.append([str(row["rank"]), *(shown(row[name]) for name in varied), *(cell(row, name) for name in figures)])
     return f"Settings, best first, with means and 95% intervals:\n{columns(rows, left=0)}{_more(len(ranking))}"
 
 
 def _more(count: int) -> str:
-    return f"\n... and {count - _RANKS_SHOWN:,} more, which --json lists." if count > _RANKS_SHOWN else ""
+    return f"\n... and {count - _ROWS_SHOWN:,} more, which --json lists." if count > _ROWS_SHOWN else ""

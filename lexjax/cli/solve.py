@@ -9,7 +9,7 @@ from typing import Any
 from lexjax.cli import options
 from lexjax.cli.controllers import check_files, write_files
 from lexjax.cli.rules import describe_rules, members_table
-from lexjax.cli.terminal import BEST, best_heading, columns, conclude, figure, formulas
+from lexjax.cli.terminal import BEST, best_heading, columns, conclude, figure, formulas, risk_row
 
 
 def solve(
@@ -34,7 +34,9 @@ def solve(
     record["ltl_without_safety"] = advice.ltl_without_safety(loaded, best.values.ltl)
     record |= {"controller_reward": best.controller_reward, "patience": steps}
     remarks = [
+        advice.certain_failure(loaded, record, lambda: best.controller),
         advice.cost_of_safety(record),
+        advice.impossible_task(record),
         advice.long_wait(best.values.wait, None if every is None else steps, learned=False),
         advice.estimated(loaded),
         loaded.vocabulary.value.names.mismatch,
@@ -54,6 +56,7 @@ def _table(record: dict[str, Any], words: dict[str, str]) -> str:
     """The best values, and beside them what the controller earns and how long it takes."""
     rows = [[name, words[name], figure(name, record[name], digits=7), ""] for name in ("safety", "ltl", "reward")]
     rows[-1][-1] = figure("reward", record["controller_reward"], digits=7)
+    rows[1:1] = [[*row, ""] for row in risk_row([record["safety"]])]
     rows.append(["wait", words["wait"], "", figure("wait", record["wait"])])
     if record["period"] > 1:
         rows.append(["period", "steps between acceptances", "", figure("wait", record["period"])])

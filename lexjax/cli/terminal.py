@@ -74,12 +74,23 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def figure(name: str, value: float, digits: int = 4) -> str:
-    """One of the exact values. A probability that is short of 1 by more than rounding is never shown as 1."""
+    """One of the exact values. A probability near 1 shows three digits of what it lacks, unless that is rounding."""
     if name == "wait":
         return f"{value:,.0f}" if 1000 <= value < 1e9 else number(value)
-    while name != "reward" and number(value, digits) == "1" and value < 1 - 1e-12:
-        digits += 1
+    if name != "reward" and 0.99 < value < 1 - 1e-12:
+        digits = max(digits, 2 - math.floor(math.log10(1 - value)))
     return number(value, digits)
+
+
+def risk(safety: float) -> str:
+    """The chance of breaking the safety rule, unless it is rounding."""
+    return number(0.0 if 1 - safety <= 1e-12 else 1 - safety, 3)
+
+
+def risk_row(safeties: Sequence[float]) -> list[list[str]]:
+    """A row to stand below some chances of safety, if any of them is too near 1 to be read at a glance."""
+    small = any(0.99 <= safety < 1 - 1e-12 for safety in safeties)
+    return [["risk", "1 - safety", *map(risk, safeties)]] if small else []
 
 
 def formulas(problem: "Problem") -> dict[str, str]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
-from lexjax.exact.verdict import LEVELS
+from lexjax.exact.verdict import RANKS
 from lexjax.plot.study_words import figures_kind, sampled_titles
 from lexjax.study.settings import shown
 from lexjax.study.study import Study
@@ -26,7 +26,7 @@ def draw_curves(study: Study) -> Figure:
     ranking, first = study.summary(), study.table.iloc[0]
     titles = sampled_titles(study.table) if first["sampled"] else _EXACT
     lines = ranking.iloc[np.unique(np.linspace(0, len(ranking) - 1, len(_COLOURS)).round().astype(int))]
-    curves = study.curves.join(study.table[[f"best_{level}" for level in LEVELS]], on="run")
+    curves = study.curves.join(study.table[[f"best_{level}" for level in RANKS]], on="run")
     rows = dict(iter(curves.groupby("problem", sort=False)))
     if len(rows) > _MOST_ROWS:
         rows = {f"{len(rows):,} problems": curves}
@@ -63,7 +63,7 @@ def _draw_row(panels: dict[str, Axes], titles: dict[str, str], curves: pd.DataFr
                 axes.fill_between(x, low, high, color=colour, alpha=0.14, linewidth=0)
             else:
                 axes.vlines(x, low, high, color=colour, alpha=0.25, linewidth=6)
-            if name in LEVELS and own[f"best_{name}"].notna().any():
+            if name in RANKS and own[f"best_{name}"].notna().any():
                 axes.axhline(own[f"best_{name}"].mean(), zorder=1, **_BEST)
     geometric = curves["x"].max() > 4 * (curves["point"].max() + 1) * curves["x"].min()
     for name, axes in panels.items():

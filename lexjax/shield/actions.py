@@ -14,7 +14,7 @@ from lexjax.envs.mdp import MDP
 from lexjax.exact.align import read_letters
 from lexjax.exact.levels import reward_level
 from lexjax.exact.product import environment_product
-from lexjax.exact.safe_actions import safe_actions
+from lexjax.exact.safety import safe_actions
 from lexjax.learn import extract
 from lexjax.learn.run import Run
 from lexjax.problem import Problem, assemble

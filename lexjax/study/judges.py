@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from lexjax.assessment.assess import assess
 from lexjax.assessment.intervals import Figure
 from lexjax.assessment.result import Assessment
-from lexjax.controller import Controller
+from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.exact.evaluate import evaluate
 from lexjax.exact.solve import solve
 from lexjax.exact.values import Values
-from lexjax.exact.verdict import LEVELS, shortfall
+from lexjax.exact.verdict import RANKS, least_reward, longest_wait, prompt, shortfall
 from lexjax.patience import Patience
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan, Sampling
@@ -27,6 +27,8 @@ from lexjax.study.summary import RUN_CONFIDENCE, Standing
 
 VALUES = ("safety", "ltl", "reward", "wait", "period")
 BESTS = (*VALUES, "controller_reward", "patience")
+# What a verdict asks of a run. They are stored, so that it stands: runs from before format 3 have neither.
+LIMITS = ("least_reward", "longest_wait")
 SAMPLED = ("safety", "ltl", "failed", "late_share", "late_rate", "reward", "wait", "unknown")
 TIE = 0.001  # Mean probabilities this near the best count as equal. Otherwise rounding alone would settle the order.
 _ENDS = ("", "_low", "_high")
@@ -39,7 +41,7 @@ Jobs = Iterable[tuple[Problem, Controller]]  # each with a batch of controllers
 class Best(NamedTuple):
     """The best possible on a problem."""
 
-    values: Floats  # as in BESTS; NaN if it is not known
+    values: Floats  # as in BESTS, then LIMITS; NaN if it is not known
     accurate: bool
 
 
@@ -55,7 +57,7 @@ class Judge(Protocol):
         """[R, V] the figures of the controllers in their order, some at a time. Each gets what it would get alone."""
 
     def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
-        """A table's columns for [R, V] figures: those of VALUES, `solved`, `short`, and any more."""
+        """A table's columns for [R, V] figures: those of VALUES, `solved`, `short`, `prompt`, and any more."""
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
         """How well each group of a table's runs did, in the order of its `keys`. With no keys, each run by itself."""
@@ -73,21 +75,28 @@ class Exact:
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
         solution = solve(problem, mix=mix, patience=patience)
+        best, earned = solution.values, solution.controller_reward
+        if mix > DEFAULT_MIX and earned < least_reward(best.reward):  # More mixing than is usual excuses nothing.
+            earned = solve(problem, patience=patience).controller_reward
         more = [solution.controller_reward, solution.controller.patience]
-        return Best(np.append(_as_array(solution.values), more), solution.values.accurate)
+        limits = [least_reward(best.reward, earned), longest_wait(best)]
+        return Best(np.append(_as_array(best), more + limits), best.accurate)
 
     def measure(self, jobs: Jobs) -> Iterator[Floats]:
         return (_as_array(evaluate(problem, controllers)) for problem, controllers in jobs)
 
     def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
-        short = shortfall(Values(*values.T[:4]), Values(*best.T[:4])).level
-        return dict(zip(VALUES, values.T, strict=True)) | {"solved": short == "", "short": short}
+        found, bound, (least, longest) = Values(*values.T[:4]), Values(*best.T[:4]), best.T[len(BESTS) :]
+        short = shortfall(found, bound, np.where(np.isnan(least), least_reward(bound.reward), least)).rank
+        soon = pd.arrays.BooleanArray(prompt(found.wait, longest), mask=np.isnan(longest))
+        return dict(zip(VALUES, values.T, strict=True)) | {"solved": short == "", "short": short, "prompt": soon}
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
-        safety, ltl, reward = (table[level] - table[f"best_{level}"] for level in LEVELS)
-        means = _means([safety, ltl, reward / _scale(table["best_reward"].abs())], table, keys)
+        safety, ltl, reward = (table[name] - table[f"best_{name}"] for name in RANKS)
+        soon = table["prompt"].fillna(True).astype(float)
+        means = _means([safety, ltl, soon, reward / _scale(table["best_reward"].abs())], table, keys)
         tie = TIE if keys else _ROUNDING
-        return Standing(means, means - [tie, tie, -math.inf], means)  # Reward always settles the order.
+        return Standing(means, means - [tie, tie, _ROUNDING, -math.inf], means)  # Reward always settles the order.
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ class Sampled:
     figures: ClassVar[tuple[str, ...]] = tuple(name + end for name in SAMPLED for end in _ENDS)
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
-        return Best(np.full(len(BESTS), np.nan), False)
+        return Best(np.full(len(BESTS + LIMITS), np.nan), False)
 
     def measure(self, jobs: Jobs) -> Iterator[Floats]:
         """This may take longer than training did, so every device takes part: a CPU with one controller at a time."""
@@ -117,8 +126,8 @@ class Sampled:
         return np.concatenate([none if each is None else [each.value, each.low, each.high] for each in figures]).T
 
     def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
-        count = len(values)
-        empty = {"period": np.full(count, np.nan), "solved": pd.array([None] * count, "boolean"), "short": ""}
+        unknown = pd.array([None] * len(values), "boolean")
+        empty = {"period": np.full(len(values), np.nan), "solved": unknown, "short": "", "prompt": unknown}
         return dict(zip(self.figures, values.T, strict=True)) | empty
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
@@ -147,8 +156,8 @@ def _as_array(values: Values) -> Floats:
     return np.stack([np.asarray(getattr(values, name), np.float64) for name in VALUES], axis=-1)
 
 
-def _means(levels: list[pd.Series], table: pd.DataFrame, keys: list[str]) -> Floats:
-    runs = pd.concat(levels, axis=1)
+def _means(figures: list[pd.Series], table: pd.DataFrame, keys: list[str]) -> Floats:
+    runs = pd.concat(figures, axis=1)
     return (runs.groupby([table[key] for key in keys]).mean() if keys else runs).to_numpy()
 
 

@@ -15,7 +15,7 @@ from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax.controller import Controller
 from lexjax.io.store.controllers import pack_controller, unpack_controller
 from lexjax.io.store.fields import Field, pack, unpack
-from lexjax.study.judges import BESTS, judge_of
+from lexjax.study.judges import BESTS, LIMITS, judge_of
 from lexjax.study.plan import Plan
 
 _KIND = "part of a study"
@@ -53,7 +53,7 @@ def versions() -> dict[str, str]:
 
 
 def widened(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-    """Stored figures, with so many on the last axis. Format 1 has only the first four."""
+    """Stored figures, with so many on the last axis. Older formats have only the first few."""
     lacking = max(0, count - values.shape[-1])
     return np.concatenate([values, np.full((*values.shape[:-1], lacking), np.nan)], axis=-1)
 
@@ -71,7 +71,7 @@ def read_part(path: Path, plan: Plan, study: str) -> Part:
         meta, arrays = read_archive(path, _KIND)
         if meta["study"] != study:
             raise ValueError("it belongs to another study")
-        sizes = {"T": len(plan.points[0]), "V": len(judge_of(plan).figures), "B": len(BESTS)}
+        sizes = {"T": len(plan.points[0]), "V": len(judge_of(plan).figures), "B": len(BESTS + LIMITS)}
         arrays |= {
             name: widened(arrays[name], sizes[axis]) for name, axis in (("part.values", "V"), ("part.best", "B"))
         }

@@ -50,10 +50,10 @@ class Study:
         return curves_table(self._plan, self._runs, self._values, self._best)
 
     def summary(self, by_problem: bool = False, confidence: float = 0.95) -> pd.DataFrame:
-        """A row a setting, best first: the share solved and each level's mean, with confidence intervals.
+        """A row a setting, best first: the shares solved and prompt, and the mean figures, with confidence intervals.
 
-        The order is lexicographic: safety, then the task, then reward. Exact probabilities within 0.001 of the best
-        are a tie, and so are sampled figures whose interval, from the episodes alone, meets the best's.
+        The order is lexicographic: safety, the task, the share prompt, reward. Exact probabilities within 0.001 of
+        the best are a tie, and so are sampled figures whose interval, from the episodes alone, meets the best's.
         Several problems are pooled, unless `by_problem` asks for a ranking of each.
         """
         if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:

@@ -7,16 +7,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-from lexjax.exact.verdict import LEVELS
+from lexjax.exact.verdict import RANKS
 
 RUN_CONFIDENCE = 0.95  # of the intervals of one sampled run
-_MEANS = (*LEVELS, "failed", "late_share")
+_SHARES = ("solved", "prompt")
+_MEANS = (*RANKS, "failed", "late_share")
 
 
 class Standing(NamedTuple):
-    """How well N rivals did at the 3 levels; more is better. One ties with a leader whose `low` its `high` reaches."""
+    """How well N rivals did in K figures, in their order. One ties with a leader whose `low` its `high` reaches."""
 
-    value: NDArray[np.float64]  # [N, 3]
+    value: NDArray[np.float64]  # [N, K] more is better
     low: NDArray[np.float64]
     high: NDArray[np.float64]
 
@@ -32,10 +33,13 @@ def summarise(
 
 
 def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.DataFrame:
-    """For each value of `keys`: the runs, the share solved and each level's mean, with `_low` and `_high` ends."""
+    """For each value of `keys`: the runs, the shares solved and prompt, and the means, with `_low` and `_high` ends."""
     groups = table.groupby(keys)
-    rows = pd.DataFrame({"runs": groups.size(), "solved": groups["solved"].mean().astype(float)})
-    rows["solved_low"], rows["solved_high"] = wilson(rows["solved"].to_numpy(), rows["runs"].to_numpy(), confidence)
+    rows = pd.DataFrame({"runs": groups.size()})
+    for name in [name for name in _SHARES if name in table]:
+        rows[name] = share = groups[name].mean().astype(float)
+        judged = groups[name].count().clip(lower=1)
+        rows[f"{name}_low"], rows[f"{name}_high"] = wilson(share.to_numpy(), judged.to_numpy(), confidence)
     names = [name for name in _MEANS if name in table]
     # Only the seeds are a sample. How pooled problems differ from each other is no uncertainty.
     seeds = table.groupby([*keys, "seed"])[names].mean().groupby(keys)
@@ -51,7 +55,7 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
 
 
 def ranked(standing: Standing) -> list[NDArray[np.intp]]:
-    """The rivals in tiers, best first: by reward within ties on the task within ties on safety."""
+    """The rivals in tiers, best first: each figure settles the ties of those before it."""
     tiers = [np.arange(len(standing.value))]
     for value, low, high in zip(*(part.T for part in standing), strict=True):
         tiers = [part for tier in tiers for part in _tiers(np.sort(tier), value, low, high)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.atomic import write_text
 from lexjax.io.export.text import csv_text
-from lexjax.study.judges import BESTS, judge_of
+from lexjax.study.judges import BESTS, LIMITS, judge_of
 from lexjax.study.layout import CURVES_TABLE, RUNS_TABLE
 from lexjax.study.plan import Plan
 from lexjax.study.variants import of_the_problem
@@ -23,7 +23,7 @@ def runs_table(
     tables = [problem.source.value.mdp for problem in plan.problems]
     columns = _describe(plan, runs) | {"steps": np.array([points[-1] for points in plan.points])[problems]}
     columns |= judge_of(plan).columns(values[:, -1], best)
-    columns |= {f"best_{name}": column for name, column in zip(BESTS, best.T, strict=True)}
+    columns |= dict(zip([*(f"best_{name}" for name in BESTS), *LIMITS], best.T, strict=True))
     columns["best_accurate"] = pd.array([None] * len(runs), "boolean") if plan.sampling else accurate
     columns["estimated"] = np.array([mdp is not None and mdp.counts is not None for mdp in tables])[problems]
     columns["mismatched"] = np.array([bool(mdp and mdp.mismatch) for mdp in tables])[problems]

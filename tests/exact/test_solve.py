@@ -6,7 +6,7 @@ import lexjax
 from lexjax.exact import product
 from lexjax.exact import solve as module
 from lexjax.exact.values import Values
-from lexjax.exact.verdict import best_ltl_without_safety, shortfall, solved
+from lexjax.exact.verdict import best_ltl_without_safety, least_reward, longest_wait, prompt, shortfall, solved
 from tests.exact.models import figures
 
 
@@ -65,11 +65,22 @@ def test_what_safety_costs():
     assert best_ltl_without_safety(problem) == pytest.approx(14 / 17, rel=1e-12)
 
 
-def test_the_first_level_that_falls_short():
+def test_the_first_rank_that_falls_short():
     best = Values(1.0, 0.5, -10.0, np.nan)
     rows = [(0.995, 0.495, -10.9), (0.98, 0.1, -99), (1, 0.48, 5), (1, 0.9, -11.1), (1, np.nan, 0)]
     batch = Values(*np.transpose(rows), np.nan)
-    assert shortfall(batch, best).level.tolist() == ["", "safety", "ltl", "reward", "ltl"]
+    assert shortfall(batch, best).rank.tolist() == ["", "safety", "ltl", "reward", "ltl"]
     assert shortfall(batch, best).gap[:4] == pytest.approx([0, 0.02, 0.02, 1.1])
     assert solved(batch, best).tolist() == [True, False, False, False, False]
     assert solved(Values(1, 1, -1e-7, 0), Values(1, 1, 0, 0)) is True
+
+
+@pytest.mark.parametrize(("bound", "earned", "least"), [(10, 9.5, 9), (10, 8, 7.2), (0, -2, -2.2), (-10, np.nan, -11)])
+def test_the_margin_is_taken_from_the_solvers_controller_only_where_that_falls_outside_it(bound, earned, least):
+    assert least_reward(bound, earned) == pytest.approx(least - 1e-6, abs=1e-12)
+
+
+def test_prompt_is_ten_times_the_solvers_wait_and_a_hundred_steps():
+    waits = np.array([0, 170, 170.1, np.inf, np.nan])
+    assert prompt(waits, longest_wait(Values(1, 0.5, 0, 7))).tolist() == [True, True, False, False, False]
+    assert all(prompt(waits, longest_wait(Values(1, 0, 0, wait))).all() for wait in (7, np.nan))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import lexjax
 
@@ -37,3 +38,13 @@ def test_a_study_on_a_simulator_in_format_2_gives_the_table_that_it_gave():
     study, then = lexjax.load_study(folder), pd.read_csv(folder / "runs.csv").dropna(axis=1, how="all")
     pd.testing.assert_frame_equal(study.table.reset_index()[then.columns], then, check_dtype=False, rtol=1e-11)
     assert study.table["ltl"].iloc[1] == 1 and study.controller(1).patience == 300
+
+
+def test_a_verdict_stands_as_it_was_stored():
+    """From: lexjax train toll.toml --steps 2^12 --curve 1, on the map `Sx` where x pays -1. Today that is solved."""
+    folder = FOLDER.with_name("format_2_table")
+    study, then = lexjax.load_study(folder), pd.read_csv(folder / "runs.csv")
+    pd.testing.assert_frame_equal(study.table.reset_index()[then.columns], then, check_dtype=False, rtol=1e-11)
+    row = study.table.iloc[0]
+    assert row["reward"] == pytest.approx(row["best_controller_reward"]) and not row["solved"]
+    assert row["prompt"] is pd.NA and study.summary()["prompt"].isna().all() and study.best_run == 0

@@ -8,16 +8,24 @@ from lexjax.study.plan import Sampling
 from lexjax.study.summary import summarise
 
 
-def ranked(rows, confidence=0.95, seeds=None):
+def ranked(rows, confidence=0.95, seeds=None, prompt=None):
     """Rows are (setting, safety, ltl, reward, best reward). A run counts as solved if its reward is over 5."""
     table = pd.DataFrame(rows, columns=["setting", "safety", "ltl", "reward", "best_reward"])
     table = table.assign(seed=seeds or table.index, best_safety=1.0, best_ltl=1.0, solved=table["reward"] > 5)
+    table["prompt"] = pd.array(prompt or [None] * len(table), "boolean")
     return summarise(table, ["setting"], [], confidence, Exact().standing(table, ["setting"]))
 
 
 def test_safety_outranks_the_task_and_the_task_outranks_reward():
     summary = ranked([(0, 0.9, 1, 10, 10), (1, 1, 0.5, 9, 10), (2, 1, 0.6, 1, 10), (3, 1, 0.6, 2, 10)])
     assert summary["setting"].tolist() == [3, 2, 1, 0] and summary["rank"].tolist() == [1, 2, 3, 4]
+
+
+def test_promptness_ranks_after_the_task_and_before_reward():
+    rows = [(0, 1, 1, 10, 10), (1, 1, 1, 8, 10), (2, 1, 1, 9, 10), (3, 1, 0.9, 10, 10)]
+    summary = ranked(rows, prompt=[False, True, True, True])
+    assert summary["setting"].tolist() == [2, 1, 0, 3] and summary["prompt"].tolist() == [1, 1, 0, 1]
+    assert ranked(rows)["setting"].tolist() == [0, 2, 1, 3] and ranked(rows)["prompt"].isna().all()
 
 
 def test_rounding_does_not_settle_the_order():

@@ -1,7 +1,7 @@
 import numpy as np
 
 import lexjax
-from lexjax.exact.safe_actions import safe_actions
+from lexjax.exact.safety import safe_actions
 
 
 def test_the_safe_actions_depend_on_the_automaton_and_not_on_the_task():

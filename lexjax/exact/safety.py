@@ -1,0 +1,58 @@
+"""The safety rule alone: its safest actions, as a shield needs them, and its risks within a horizon.
+
+Axes: S states, Q states of the safety automaton, A actions.
+"""
+
+import warnings
+
+import numpy as np
+
+from lexjax.controller import Controller
+from lexjax.exact.align import read_letters
+from lexjax.exact.evaluate import closed_loop
+from lexjax.exact.levels import safety_level
+from lexjax.exact.numerics.graph import Choices, Floats, Mask
+from lexjax.exact.product import EnvironmentProduct, environment_product, table_of
+from lexjax.exact.values import AccuracyWarning
+from lexjax.problem import Problem
+
+
+def safe_actions(problem: Problem) -> Mask:
+    """[S, Q, A] the actions that keep the best safety, before the automaton reads the state's labels.
+
+    Where the rule is lost, and where no policy can be, these are all the available actions.
+    """
+    mdp, rule = table_of(problem), problem.source.value.safety
+    product = _rule_product(problem)
+    level = safety_level(product, product.memory, rule.sink[product.memory])
+    if not level.accurate:
+        warnings.warn(
+            "The best `safety` could not be confirmed, so only the safest action that was found is kept in each state.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    safe = np.repeat(mdp.available[:, None], len(rule.next), axis=1)
+    owner = product.choices.owner
+    safe[product.state[owner], product.memory[owner], product.choice] = level.kept
+    return safe
+
+
+def risks_within(problem: Problem, controller: Controller, steps: int) -> tuple[float, float]:
+    """The chance that a controller of this problem breaks the rule by step `steps`, and the least that any has."""
+    loop, product = closed_loop(problem, controller), _rule_product(problem)
+    chain, unsafe = Choices(loop.moves, np.arange(len(loop.start))), np.asarray(controller.automata.unsafe)
+    own = _least_risk(chain, unsafe[loop.memory], steps)
+    least = _least_risk(product.choices, problem.source.value.safety.sink[product.memory], steps)
+    return float(loop.start @ own), float(product.start @ least)
+
+
+def _least_risk(choices: Choices, unsafe: Mask, steps: int) -> Floats:
+    risk = unsafe.astype(np.float64)
+    for _ in range(steps + 1):  # The automaton reads a state's labels on leaving it.
+        risk = -choices.best(choices.moves @ -risk)
+    return risk
+
+
+def _rule_product(problem: Problem) -> EnvironmentProduct:
+    mdp, rule = table_of(problem), problem.source.value.safety
+    return environment_product(mdp, read_letters(mdp, rule.labels, rule.letters), rule.next, rule.accepting, rule.jumps)
