@@ -11,7 +11,7 @@ _answer_to_old_names()
 
 # Each public name and its module. They load on first use, so that a command pays only for what it needs.
 _PUBLIC = {
-    "Controller": "controller",
+    "Controller": "controller.table",
     "Decay": "learn.settings",
     "Hyper": "learn.episodes.hyper",
     "InputError": "_util.errors",
@@ -47,7 +47,7 @@ _PUBLIC = {
     "plot_study": "plot.study",
     "product_start": "product",
     "product_step": "product",
-    "rollout": "rollouts",
+    "rollout": "controller.rollout",
     "save_animation": "plot.animation",
     "save_controller": "io.export.files",
     "solve": "exact.solve",
@@ -61,7 +61,8 @@ __all__ = list(_PUBLIC)
 if TYPE_CHECKING:
     from lexjax._util.errors import InputError as InputError
     from lexjax.assessment.assess import assess as assess
-    from lexjax.controller import Controller as Controller
+    from lexjax.controller.rollout import rollout as rollout
+    from lexjax.controller.table import Controller as Controller
     from lexjax.envs.conformance import check_simulator as check_simulator
     from lexjax.envs.gym.gymnax import from_gymnax as from_gymnax
     from lexjax.envs.gym.spaces import flatten_observation as flatten_observation
@@ -95,7 +96,6 @@ if TYPE_CHECKING:
     from lexjax.problem import make_problem as make_problem
     from lexjax.product import product_start as product_start
     from lexjax.product import product_step as product_step
-    from lexjax.rollouts import rollout as rollout
     from lexjax.shield.masks import make_masks as make_masks
     from lexjax.shield.wrapper import Shield as Shield
     from lexjax.spec.compile import compile_ltl as compile_ltl

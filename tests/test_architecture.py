@@ -22,13 +22,13 @@ LAYERS = [
     {"plot"},
     {"shield", "study"},
     {"assessment"},
-    {"io", "rollouts"},
+    {"io"},
     {"learn", "exact"},
     {"controller"},
     {"product"},
     {"problem", "automata"},
     {"envs", "spec"},
-    {"_compat", "patience"},
+    {"_compat"},
     {"_util"},
     {"__version__"},
 ]
@@ -83,8 +83,8 @@ def test_imports_point_one_way():
     [
         ({"envs/a.py": "import lexjax.cli.main"}, "envs/a.py:1 imports lexjax.cli.main"),
         (
-            {"patience.py": "def f():\n from lexjax.problem import Problem"},
-            "patience.py:2 imports lexjax.problem.Problem",
+            {"_util/a.py": "def f():\n from lexjax.problem import Problem"},
+            "_util/a.py:2 imports lexjax.problem.Problem",
         ),
         ({"learn/a.py": "from lexjax import exact"}, "learn/a.py:1 imports lexjax.exact"),
         ({"exact/a.py": "from ..learn import loop"}, "exact/a.py:1 imports lexjax.learn.loop"),

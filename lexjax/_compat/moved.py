@@ -16,6 +16,8 @@ MOVED = {
     "errors": "_util.errors",
     "host": "_util.host",
     "learn.hyper": "learn.episodes.hyper",
+    "patience": "controller.patience",
+    "rollouts": "controller.rollout",
 }
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
 from lexjax.assessment.request import Request, check_fit
-from lexjax.controller import (
+from lexjax.controller.table import (
     CHOICE_WORDS,
     Controller,
     ControllerState,

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
+from lexjax.controller.rollout import check_spaces
 from lexjax.envs.names import Names
 from lexjax.envs.tables.fields import is_whole
-from lexjax.rollouts import check_spaces
 
 _MOST = 2**31 - 3  # Times and episodes are counted in int32.
 _OWN_STREAM = 0xA55E55  # Training and `estimate` with the same seed must not have met these very episodes.

@@ -13,14 +13,14 @@ from lexjax._util.keys import threefry
 from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
 from lexjax.assessment.monitor import find_columns
 from lexjax.assessment.request import Request, check_fit
-from lexjax.controller import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory
+from lexjax.controller.rollout import respond_in
+from lexjax.controller.table import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory
 from lexjax.envs.conformance import check_indices
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
 from lexjax.envs.sampler import Sampler, SimulatorSampler
 from lexjax.envs.simulator import Simulator
 from lexjax.problem import make_sampler
-from lexjax.rollouts import respond_in
 
 _LANES = 2**16  # episodes at once, on an accelerator
 

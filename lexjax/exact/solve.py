@@ -14,6 +14,7 @@ import numpy as np
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
+from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.levels import Level, reward_level, safety_level, task_level
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
@@ -24,7 +25,6 @@ from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
 from lexjax.exact.pursuit import Pursuit
 from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked
 from lexjax.exact.verdict import reward_slack
-from lexjax.patience import Patience, check_patience, patience_steps
 from lexjax.problem import Problem
 
 MAX_TABLE = 1_000_000_000  # states times memories times choices, in a controller

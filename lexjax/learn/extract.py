@@ -11,12 +11,12 @@ import jax.numpy as jnp
 
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
+from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.learn._xla.arithmetic import largest, least
 from lexjax.learn.learners import Settings, learner_of
 from lexjax.learn.rule import appraise
 from lexjax.learn.run import Run
 from lexjax.learn.table import as_row, table_shape, tried
-from lexjax.patience import Patience, check_patience, patience_steps
 from lexjax.problem import Problem
 
 # Choices tie if taking the worse one at every step would cost at most this share of the reward. Closer than that,

@@ -14,11 +14,11 @@ from PIL import Image
 from lexjax._util.atomic import FilePath, replacing
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
+from lexjax.controller.rollout import Rollout
 from lexjax.plot.excerpt import sample_run, steps_to_show
 from lexjax.plot.grid_layout import add_legend, check_drawable, formulas, make_board, tag_keys, wrap
 from lexjax.plot.grid_panel import BLANK, FAINT, INK, PATH, PLAIN, PURSUIT, TRAP, Board
 from lexjax.problem import Problem
-from lexjax.rollouts import Rollout
 
 MAX_FRAMES = 120
 _STEP, _PAUSE, _END = 200, 900, 2200  # milliseconds: for a step, where there is news to read, and at the end

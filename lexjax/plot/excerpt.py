@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax.controller import Controller
+from lexjax.controller.rollout import Rollout, rollout
 from lexjax.problem import Problem
-from lexjax.rollouts import Rollout, rollout
 
 TRIES = 16
 MAX_STEPS = 2**18

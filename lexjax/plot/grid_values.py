@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
+from lexjax.controller.rollout import Rollout
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.numerics.graph import closed_classes, keep_entries
 from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.problem import Problem
-from lexjax.rollouts import Rollout
 
 
 def value_table(problem: Problem, controller: Controller, level: str) -> NDArray[np.float64]:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax.controller import Controller
+from lexjax.controller.patience import Patience
 from lexjax.envs.sampler import TableSampler
 from lexjax.learn.extract import make_controller
 from lexjax.learn.learners import Learner, Settings
-from lexjax.patience import Patience
 from lexjax.problem import Problem
 from lexjax.study.devices import SPLIT, WHOLE, compiler_options, filled, on_devices, place
 from lexjax.study.groups import Group

@@ -16,11 +16,11 @@ from lexjax.assessment.assess import assess
 from lexjax.assessment.intervals import Figure
 from lexjax.assessment.result import Assessment
 from lexjax.controller import DEFAULT_MIX, Controller
+from lexjax.controller.patience import Patience
 from lexjax.exact.evaluate import evaluate
 from lexjax.exact.solve import solve
 from lexjax.exact.values import Values
 from lexjax.exact.verdict import RANKS, least_reward, longest_wait, prompt, shortfall
-from lexjax.patience import Patience
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan, Sampling
 from lexjax.study.summary import RUN_CONFIDENCE, Standing

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.patience import Patience
+from lexjax.controller.patience import Patience
 from lexjax.problem import Problem
 from lexjax.study.variants import changed, of_the_problem, problem_settings
 

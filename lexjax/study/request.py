@@ -8,10 +8,10 @@ from typing import Any
 
 from lexjax._util.errors import InputError
 from lexjax.assessment.assess import DEFAULT_EPISODES, DEFAULT_STEPS
+from lexjax.controller.patience import patience_steps
 from lexjax.io.problem_file import load_problem
 from lexjax.learn.budget import MAX_STEPS
 from lexjax.learn.learners import Settings, default_settings, learner_of, preset
-from lexjax.patience import patience_steps
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan, Sampling
 from lexjax.study.settings import Ranges, Setting, Vary, applied, expand, names_in, single_settings, whole_number

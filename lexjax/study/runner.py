@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from lexjax._util.progress import Bar
 from lexjax.controller import Controller
+from lexjax.controller.patience import automatic_patience
 from lexjax.learn.episodes.pad import unpad_controller
 from lexjax.learn.extract import is_published
 from lexjax.learn.learners import Settings
-from lexjax.patience import automatic_patience
 from lexjax.study.batch import Batch
 from lexjax.study.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from lexjax.study.chunks import Chunk

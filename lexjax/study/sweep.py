@@ -15,8 +15,8 @@ import jax
 from lexjax._util.errors import InputError
 from lexjax._util.progress import progress_bar
 from lexjax._util.signals import deferred_signals
+from lexjax.controller.patience import Patience, check_patience
 from lexjax.learn.learners import Settings, learner_of
-from lexjax.patience import Patience, check_patience
 from lexjax.study import request
 from lexjax.study.chunks import Chunk, my_chunks
 from lexjax.study.folder import Folder, begun, claim, join, warn_of_other_versions

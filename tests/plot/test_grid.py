@@ -10,9 +10,9 @@ from matplotlib.text import Text
 
 import lexjax
 from lexjax import InputError
+from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid_panel import PURSUIT
 from lexjax.plot.grid_values import describe_memories, value_table
-from lexjax.rollouts import Rollout
 
 DIRECTIONS = {(-1, 0): "up", (1, 0): "down", (0, -1): "left", (0, 1): "right"}
 

@@ -13,7 +13,7 @@ from jax.core import Tracer
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError
 from lexjax._util.keys import check_key
-from lexjax.controller import (
+from lexjax.controller.table import (
     CHOICE_WORDS,
     Controller,
     ControllerState,

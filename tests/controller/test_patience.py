@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lexjax
-from lexjax.patience import check_patience, patience_steps
+from lexjax.controller.patience import check_patience, patience_steps
 
 
 @pytest.mark.parametrize(
