@@ -7,7 +7,7 @@ import numpy as np
 
 import lexjax
 from lexjax import Controller, Problem
-from lexjax.plot.grid_values import value_table
+from lexjax.plot.grid.values import value_table
 
 PAPER_MIX = 0.05
 WIDTH = 6

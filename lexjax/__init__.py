@@ -43,12 +43,12 @@ _PUBLIC = {
     "make_controller": "learn.extract",
     "make_masks": "shield.masks",
     "make_problem": "problem",
-    "plot_policy": "plot.grid",
-    "plot_study": "plot.study",
+    "plot_policy": "plot.grid.policy",
+    "plot_study": "plot.study.figures",
     "product_start": "product",
     "product_step": "product",
     "rollout": "controller.rollout",
-    "save_animation": "plot.animation",
+    "save_animation": "plot.grid.animation",
     "save_controller": "io.export.files",
     "solve": "exact.solve",
     "sweep": "study.sweep",
@@ -89,9 +89,9 @@ if TYPE_CHECKING:
     from lexjax.learn.settings import Decay as Decay
     from lexjax.learn.synchronous.settings import Synchronous as Synchronous
     from lexjax.learn.train import train as train
-    from lexjax.plot.animation import save_animation as save_animation
-    from lexjax.plot.grid import plot_policy as plot_policy
-    from lexjax.plot.study import plot_study as plot_study
+    from lexjax.plot.grid.animation import save_animation as save_animation
+    from lexjax.plot.grid.policy import plot_policy as plot_policy
+    from lexjax.plot.study.figures import plot_study as plot_study
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.product import product_start as product_start

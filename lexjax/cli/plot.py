@@ -38,8 +38,8 @@ def plot(
     """Draw learning curves, a heat map of success, and the controller on its grid, with a GIF of a run."""
     from lexjax._util.atomic import replacing
     from lexjax.exact.verdict import RANKS
-    from lexjax.plot.animation import save_animation
-    from lexjax.plot.grid import plot_policy
+    from lexjax.plot.grid.animation import save_animation
+    from lexjax.plot.grid.policy import plot_policy
     from lexjax.study.folder import make_folder
 
     for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, RANKS)):
@@ -71,7 +71,7 @@ def plot(
 def _of_study(
     folder: Path, x: str | None, y: str | None, run: int | None
 ) -> tuple[dict[str, "Figure"], "_Drawn | None"]:
-    from lexjax.plot.study import plot_study
+    from lexjax.plot.study.figures import plot_study
     from lexjax.study.study import load_study
 
     study = load_study(folder)

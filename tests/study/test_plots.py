@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lexjax
-from lexjax.plot.study_success import draw_success
+from lexjax.plot.study.success import draw_success
 from tests.study import small
 
 

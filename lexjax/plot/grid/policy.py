@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
 from lexjax.controller.rollout import Rollout
-from lexjax.plot.grid_layout import add_legend, cells_of, check_drawable, formulas, key, make_board, tag_keys, wrap
-from lexjax.plot.grid_panel import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, PURSUIT, TRAP, WALL, Board
-from lexjax.plot.grid_values import count_moves, describe_memories, doomed_places, value_table, visited_places
+from lexjax.plot.grid.board import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, PURSUIT, TRAP, WALL, Board
+from lexjax.plot.grid.layout import add_legend, cells_of, check_drawable, formulas, key, make_board, tag_keys, wrap
+from lexjax.plot.grid.values import count_moves, describe_memories, doomed_places, value_table, visited_places
 from lexjax.problem import Problem
 
 MAX_PANELS = 24

@@ -3,9 +3,9 @@
 from matplotlib.figure import Figure
 
 from lexjax._util.errors import InputError, suggest
-from lexjax.plot.study_curves import draw_curves
-from lexjax.plot.study_success import SOLVED, draw_success
-from lexjax.plot.study_words import figures_kind, sampled_titles
+from lexjax.plot.study.curves import draw_curves
+from lexjax.plot.study.success import SOLVED, draw_success
+from lexjax.plot.study.titles import figures_kind, sampled_titles
 from lexjax.study.study import Study
 
 

@@ -7,9 +7,9 @@ from PIL import Image, ImageSequence
 
 import lexjax
 from lexjax import InputError
-from lexjax.plot.animation import MAX_FRAMES, captions
-from lexjax.plot.excerpt import sample_run, steps_to_show
-from lexjax.plot.grid_panel import PURSUIT
+from lexjax.plot.grid.animation import MAX_FRAMES, captions
+from lexjax.plot.grid.board import PURSUIT
+from lexjax.plot.grid.excerpt import sample_run, steps_to_show
 
 
 @pytest.fixture(scope="module")

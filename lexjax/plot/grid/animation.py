@@ -15,9 +15,9 @@ from lexjax._util.atomic import FilePath, replacing
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.controller.rollout import Rollout
-from lexjax.plot.excerpt import sample_run, steps_to_show
-from lexjax.plot.grid_layout import add_legend, check_drawable, formulas, make_board, tag_keys, wrap
-from lexjax.plot.grid_panel import BLANK, FAINT, INK, PATH, PLAIN, PURSUIT, TRAP, Board
+from lexjax.plot.grid.board import BLANK, FAINT, INK, PATH, PLAIN, PURSUIT, TRAP, Board
+from lexjax.plot.grid.excerpt import sample_run, steps_to_show
+from lexjax.plot.grid.layout import add_legend, check_drawable, formulas, make_board, tag_keys, wrap
 from lexjax.problem import Problem
 
 MAX_FRAMES = 120

@@ -11,8 +11,8 @@ from matplotlib.text import Text
 import lexjax
 from lexjax import InputError
 from lexjax.controller.rollout import Rollout
-from lexjax.plot.grid_panel import PURSUIT
-from lexjax.plot.grid_values import describe_memories, value_table
+from lexjax.plot.grid.board import PURSUIT
+from lexjax.plot.grid.values import describe_memories, value_table
 
 DIRECTIONS = {(-1, 0): "up", (1, 0): "down", (0, -1): "left", (0, 1): "right"}
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller, check_single
-from lexjax.plot.grid_panel import INK, PLAIN, Board, Tag
+from lexjax.plot.grid.board import INK, PLAIN, Board, Tag
 from lexjax.problem import Problem
 
 _LABEL_COLOURS = ("#1b7f5c", "#2458a6", "#b3306b", "#7a5230", "#0e7c86", "#5f6b1c", "#6a3d9a", "#555555")

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
 from lexjax.exact.verdict import RANKS
-from lexjax.plot.study_words import figures_kind, sampled_titles
+from lexjax.plot.study.titles import figures_kind, sampled_titles
 from lexjax.study.settings import shown
 from lexjax.study.study import Study
 from lexjax.study.summary import intervals

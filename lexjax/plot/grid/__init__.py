@@ -1,0 +1,1 @@
+"""Pictures and animations of a controller on a grid."""
