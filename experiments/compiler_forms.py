@@ -14,8 +14,8 @@ from experiments.compiler_suitability import LABELS, ROUTES, SHAPES, noisy_mdp, 
 from experiments.random_formulas import random_formula
 from experiments.solver_storm import best_probability, to_storm
 from experiments.timing import print_table
-from lexjax.spec.automaton.verdict import Judge
 from lexjax.spec.ltl.parse import parse
+from lexjax.spec.verdict import Judge
 
 
 def random_word(rng, length):

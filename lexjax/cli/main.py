@@ -10,7 +10,7 @@ import typer
 
 from lexjax import __version__
 from lexjax._util.errors import InputError
-from lexjax.cli import check, compile, evaluate, examples, plot, solve, train
+from lexjax.cli.commands import check, compile, evaluate, examples, plot, solve, train
 from lexjax.cli.terminal import note, prepare_streams, say
 
 app = typer.Typer(

@@ -9,7 +9,7 @@ from typer import Argument
 
 from lexjax._util.errors import InputError
 from lexjax.cli import options
-from lexjax.cli.compile import read_rule
+from lexjax.cli.commands.compile import read_rule
 from lexjax.cli.terminal import columns, counted, say, say_json
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def check(
 ) -> None:
     """Say at which line a recorded run broke a rule or met a task, or that it is still open."""
     from lexjax._util.csv_reader import open_sheet
-    from lexjax.spec.automaton.verdict import Judge
+    from lexjax.spec.verdict import Judge
 
     rules = [read_rule(formula) for formula in formulas]
     names = {name for rule in rules for name in _possible_labels(rule)}
