@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexjax._util.atomic import write_text
-from lexjax.io.export.text import csv_text
+from lexjax._util.display import csv_text
 from lexjax.study.judges import BESTS, LIMITS, judge_of
 from lexjax.study.layout import CURVES_TABLE, RUNS_TABLE
 from lexjax.study.plan import Plan

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from lexjax._util.atomic import FilePath, write_text
+from lexjax._util.display import csv_text
 from lexjax.controller import Controller, check_single
 from lexjax.envs.spaces import Spaces
 from lexjax.io.export.compact import as_typed
-from lexjax.io.export.text import csv_text
 
 
 def write_table(path: FilePath, controller: Controller) -> None:

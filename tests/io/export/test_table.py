@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lexjax
+from lexjax._util.display import csv_text
 from lexjax.envs.spaces import Axis, Spaces
-from lexjax.io.export.text import csv_text
 
 
 def table_of(controller, tmp_path):
