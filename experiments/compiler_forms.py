@@ -15,7 +15,7 @@ from experiments.random_formulas import random_formula
 from experiments.solver_storm import best_probability, to_storm
 from experiments.timing import print_table
 from lexjax.spec.ltl.parse import parse
-from lexjax.spec.verdict import Judge
+from lexjax.spec.verdict import TraceCheck
 
 
 def random_word(rng, length):
@@ -105,7 +105,7 @@ def verdicts_with_spot(rng):
         for verdict, sign in (("broken", ""), ("met", "!")):
             if wanted[1] is None and spot.translate(f"{prefix} & {sign}({formula})", "any", "low").is_empty():
                 wanted = verdict, step
-    judge = Judge(lexjax.compile_ltl(formula))
+    judge = TraceCheck(lexjax.compile_ltl(formula))
     step = judge.read({name: np.array([name in letter for letter in word]) for name in LABELS}, len(word))
     return (judge.verdict, step) == wanted
 

@@ -5,21 +5,29 @@ from typing import TYPE_CHECKING, Any
 
 from lexjax._compat.moved import answer_to_old_names as _answer_to_old_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _answer_to_old_names()
 
 # Each public name and its module. They load on first use, so that a command pays only for what it needs.
 _PUBLIC = {
+    "Assessment": "assessment.result",
+    "Automaton": "spec.automaton.tensors",
     "Controller": "controller.table",
     "Decay": "learn.settings",
     "Hyper": "learn.episodes.hyper",
     "InputError": "_util.errors",
     "MDP": "envs.mdp",
+    "Masks": "shield.masks",
+    "Outcome": "product",
     "Problem": "problem",
+    "ProductState": "product",
+    "Rollout": "controller.rollout",
     "Run": "learn.run",
     "Shield": "shield.wrapper",
     "Simulator": "envs.simulator",
+    "Solution": "exact.solve",
+    "Study": "study.study",
     "Synchronous": "learn.synchronous.settings",
     "Values": "exact.values",
     "assess": "assessment.assess",
@@ -61,6 +69,8 @@ __all__ = list(_PUBLIC)
 if TYPE_CHECKING:
     from lexjax._util.errors import InputError as InputError
     from lexjax.assessment.assess import assess as assess
+    from lexjax.assessment.result import Assessment as Assessment
+    from lexjax.controller.rollout import Rollout as Rollout
     from lexjax.controller.rollout import rollout as rollout
     from lexjax.controller.table import Controller as Controller
     from lexjax.envs.conformance import check_simulator as check_simulator
@@ -76,6 +86,7 @@ if TYPE_CHECKING:
     from lexjax.envs.tables.grid import from_grid as from_grid
     from lexjax.envs.tables.states import from_states as from_states
     from lexjax.exact.evaluate import evaluate as evaluate
+    from lexjax.exact.solve import Solution as Solution
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values
     from lexjax.io.export.files import save_controller as save_controller
@@ -94,13 +105,18 @@ if TYPE_CHECKING:
     from lexjax.plot.study.figures import plot_study as plot_study
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
+    from lexjax.product import Outcome as Outcome
+    from lexjax.product import ProductState as ProductState
     from lexjax.product import product_start as product_start
     from lexjax.product import product_step as product_step
+    from lexjax.shield.masks import Masks as Masks
     from lexjax.shield.masks import make_masks as make_masks
     from lexjax.shield.wrapper import Shield as Shield
+    from lexjax.spec.automaton.tensors import Automaton as Automaton
     from lexjax.spec.compile import compile_ltl as compile_ltl
     from lexjax.spec.compile import compile_safety as compile_safety
     from lexjax.study.devices import use_all_cores as use_all_cores
+    from lexjax.study.study import Study as Study
     from lexjax.study.study import load_study as load_study
     from lexjax.study.sweep import sweep as sweep
 

@@ -9,7 +9,9 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 import lexjax
 
@@ -33,7 +35,6 @@ LAYERS = [
     {"__version__"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
-CONTAINER = ("lexjax._util.archive.", "lexjax._util.atomic.")  # They know no other part, so any part may use them.
 OPTIONAL = {"gymnasium", "gymnax", "numba", "spot", "stormpy"}
 
 
@@ -71,11 +72,48 @@ def faults(sources):
     return found
 
 
-def test_imports_point_one_way():
-    package = ROOT / "lexjax"
-    sources = {path.relative_to(package).as_posix(): path.read_text("utf-8") for path in package.rglob("*.py")}
-    del sources["__init__.py"]
-    assert faults(sources) == []
+def circles(sources):
+    """Each set of modules that import one another, wherever in them the imports stand."""
+    modules = {".".join(["lexjax", *Path(path).with_suffix("").parts]): source for path, source in sources.items()}
+    names = [module.removesuffix(".__init__") for module in modules]
+    uses = np.zeros((len(names), len(names)), bool)
+    for row, (module, source) in enumerate(modules.items()):
+        for node in ast.walk(ast.parse(source)):
+            for name in imported(node, module.rpartition(".")[0]):
+                if target := next((each for each in (name, name.rpartition(".")[0]) if each in names), None):
+                    uses[row, names.index(target)] = True
+    group = connected_components(uses, connection="strong")[1]
+    found = [sorted(np.array(names)[group == each].tolist()) for each in set(group)]
+    return [members for members in found if len(members) > 1]
+
+
+@pytest.fixture(scope="module")
+def package():
+    paths = set((ROOT / "lexjax").rglob("*.py")) - {ROOT / "lexjax/__init__.py"}
+    return {path.relative_to(ROOT / "lexjax").as_posix(): path.read_text("utf-8") for path in paths}
+
+
+def test_imports_point_one_way(package):
+    assert faults(package) == []
+
+
+def test_no_modules_import_one_another(package):
+    assert [each for each in circles(package) if "lexjax.learn.learners" not in each] == []
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        "import lexjax.spec.a",
+        "from . import a",
+        "def f():\n from lexjax.spec.a import A",
+        "if TYPE_CHECKING:\n from .a import A",
+    ],
+)
+def test_a_circle_is_found(back):
+    sources = {"spec/a.py": "from lexjax.spec.b import B", "spec/b/__init__.py": "from ..c import C", "spec/c.py": ""}
+    assert circles(sources) == []
+    assert circles(sources | {"spec/c.py": back}) == [["lexjax.spec.a", "lexjax.spec.b", "lexjax.spec.c"]]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from lexjax._util.batches import Batched
+from lexjax._util.display import columns
 from lexjax.assessment.intervals import Figure
 
 _MEANINGS = {
@@ -107,29 +108,24 @@ class Assessment(Batched):
             f"step{'s' * (self.steps != 1)}, with {100 * self.confidence:g}% intervals:"
         )
         table = self._by_member() if self.batch_shape else self._by_figure()
-        return "\n\n".join(["\n".join([heading, *table]), *(textwrap.fill(remark, 100) for remark in self.remarks)])
+        return "\n\n".join([f"{heading}\n{table}", *(textwrap.fill(remark, 100) for remark in self.remarks)])
 
-    def _by_figure(self) -> list[str]:
+    def _by_figure(self) -> str:
         rows = [
             [name, _number(figure.value), _range(figure), meaning.format(discount=self.discount)]
             for name, meaning in _MEANINGS.items()
             if (figure := getattr(self, name)) is not None and (name != "truncated" or figure.value)
         ]
-        return _aligned(rows, "<><<")
+        return columns(rows, numbers=1)
 
-    def _by_member(self) -> list[str]:
+    def _by_member(self) -> str:
         names = [name for name in _COMPARED if getattr(self, name) is not None]
         rows = [["", *names]]
         for index in islice(np.ndindex(self.batch_shape), _MOST_ROWS):
             figures = (getattr(self[index], name) for name in names)
             rows.append([str(list(index)), *(f"{_number(each.value)} {_range(each)}" for each in figures)])
         more = math.prod(self.batch_shape) - _MOST_ROWS
-        return _aligned(rows, "<" * len(rows[0])) + [f"... and {more:,} more"] * (more > 0)
-
-
-def _aligned(rows: list[list[str]], sides: str) -> list[str]:
-    specs = [f"{side}{max(map(len, column))}" for side, column in zip(sides, zip(*rows, strict=True), strict=True)]
-    return ["  ".join(map(format, row, specs)).rstrip() for row in rows]
+        return columns(rows, numbers=0) + f"\n... and {more:,} more" * (more > 0)
 
 
 def _range(figure: Figure) -> str:

@@ -3,19 +3,19 @@
 import io
 import json
 import math
-import re
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+
+from lexjax._util.display import columns as columns
+from lexjax._util.display import harmless
 
 if TYPE_CHECKING:
     from lexjax.problem import Problem
 
 BEST = ("safety", "ltl", "reward", "wait", "accurate")  # What JSON tells of the best possible values.
 
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # With those that reorder text.
 _WIDTH = 100
 
 
@@ -28,12 +28,12 @@ def prepare_streams() -> None:
 
 def say(*blocks: str) -> None:
     """Write results to standard output, with a blank line between blocks."""
-    print(_harmless("\n\n".join(block for block in blocks if block)), flush=True)
+    print(harmless("\n\n".join(block for block in blocks if block)), flush=True)
 
 
 def note(text: str) -> None:
     """Write to standard error."""
-    print(_harmless(text), file=sys.stderr, flush=True)
+    print(harmless(text), file=sys.stderr, flush=True)
 
 
 def say_json(record: dict[str, Any]) -> None:
@@ -50,18 +50,6 @@ def conclude(results: dict[str, Any] | str, remarks: list[str]) -> None:
     say_json(results)
     for text in wrapped:
         note(text)
-
-
-def columns(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """A table whose first `left` columns are text, and whose others are numbers."""
-    cells = [[_harmless(cell).replace("\n", " ").replace("\t", " ") for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-
-    def padded(place: int, cell: str) -> str:
-        gap = " " * (widths[place] - _width(cell))
-        return cell + gap if place < left else gap + cell
-
-    return "\n".join("  ".join(padded(place, cell) for place, cell in enumerate(row)).rstrip() for row in cells)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -114,14 +102,6 @@ def shortened(text: str, width: int) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 run" and "1,024 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _harmless(text: str) -> str:
-    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 def _finite(value: Any) -> Any:

@@ -19,7 +19,7 @@ from lexjax.envs.tables.grid import from_grid
 from lexjax.envs.tables.states import from_states
 from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
-from lexjax.spec.hoa.detect import Hoa
+from lexjax.spec.hoa.syntax import Hoa
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _TABLES = {  # each way to give an environment: its keys, and those that it must have

@@ -11,9 +11,8 @@ from lexjax._util.errors import InputError, blaming
 from lexjax.spec.automaton.alphabet import as_names, make_alphabet
 from lexjax.spec.automaton.conjunction import conjoin
 from lexjax.spec.automaton.tensors import Automaton, to_graph, to_tensors
-from lexjax.spec.hoa.detect import Hoa
 from lexjax.spec.hoa.reader import read_hoa, read_names
-from lexjax.spec.hoa.syntax import is_hoa
+from lexjax.spec.hoa.syntax import Hoa, is_hoa
 from lexjax.spec.hoa.translate import from_hoa
 from lexjax.spec.limits import MAX_MEMBERS, REDUCTION_WORK, TooLarge, deep_recursion
 from lexjax.spec.ltl.atoms import Words, is_expression

@@ -14,13 +14,13 @@ from lexjax.spec.automaton.tensors import Automaton, to_graph
 from lexjax.spec.compile import compile_ltl
 
 
-class Judge:
+class TraceCheck:
     """Follows one rule, compiled for every set of its labels, along a trace that comes in pieces."""
 
     def __init__(self, automaton: Automaton) -> None:
         self.verdict: Literal["open", "broken", "met"] = "open"
         self._labels = automaton.labels
-        # Until its ε-move an automaton loses nothing, so a run that never jumps decides if a rule is broken.
+        # Until its ε-move an automaton loses nothing, so a run that makes none decides if a rule is broken.
         self._runs = [_Run(automaton, "broken", automaton.sink), _Run(automaton, "met", _sure_states(automaton))]
         if (automaton.jumps >= 0).any():  # Every word may be accepted, though no one ε-move serves them all.
             with suppress(InputError):  # A HOA file has no formula to negate.

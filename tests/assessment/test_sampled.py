@@ -12,7 +12,7 @@ import lexjax
 from experiments.assess_coverage import CHAINS, chain, coverage, exact_figures, problem_of
 from lexjax import InputError
 from lexjax.assessment import sampled
-from lexjax.spec.hoa.detect import Hoa
+from lexjax.spec.hoa.syntax import Hoa
 
 EPISODES = 50
 

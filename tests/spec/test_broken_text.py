@@ -5,7 +5,7 @@ import re
 import pytest
 
 from lexjax import InputError, compile_ltl, compile_safety
-from lexjax.spec.hoa.detect import Hoa
+from lexjax.spec.hoa.syntax import Hoa
 from tests.spec.files import FILES
 from tests.spec.words import check_shape
 

@@ -15,7 +15,7 @@ from lexjax.cli.terminal import columns, counted, say, say_json
 if TYPE_CHECKING:
     from lexjax._util.csv_reader import Sheet
     from lexjax.spec.automaton.tensors import Automaton
-    from lexjax.spec.hoa.detect import Hoa
+    from lexjax.spec.hoa.syntax import Hoa
 
 
 def check(
@@ -27,13 +27,13 @@ def check(
 ) -> None:
     """Say at which line a recorded run broke a rule or met a task, or that it is still open."""
     from lexjax._util.csv_reader import open_sheet
-    from lexjax.spec.verdict import Judge
+    from lexjax.spec.verdict import TraceCheck
 
     rules = [read_rule(formula) for formula in formulas]
     names = {name for rule in rules for name in _possible_labels(rule)}
     with open_sheet(trace, expect=names) as sheet:
         automata = [_compile(rule, sheet, names) for rule in rules]
-        judges = [Judge(automaton) for automaton in automata]
+        checks = [TraceCheck(automaton) for automaton in automata]
         found: list[dict[str, Any]] = [
             {"formula": each.formula, "bracketed": each.bracketed, "verdict": "open", "line": None, "step": None}
             for each in automata
@@ -42,9 +42,9 @@ def check(
         steps = 0
         for rows in sheet.blocks():
             holds = {name: rows.flags(place) for name, place in places.items()}
-            for judge, record in zip(judges, found, strict=True):
-                if judge.verdict == "open" and (row := judge.read(holds, len(rows.lines))) is not None:
-                    record |= {"verdict": judge.verdict, "line": int(rows.lines[row]), "step": steps + row}
+            for each, record in zip(checks, found, strict=True):
+                if each.verdict == "open" and (row := each.read(holds, len(rows.lines))) is not None:
+                    record |= {"verdict": each.verdict, "line": int(rows.lines[row]), "step": steps + row}
             steps += len(rows.lines)
     if not steps:
         raise InputError(

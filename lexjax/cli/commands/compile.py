@@ -13,7 +13,7 @@ from lexjax.cli.terminal import columns, note, say, say_json
 
 if TYPE_CHECKING:
     from lexjax.spec.automaton.tensors import Automaton
-    from lexjax.spec.hoa.detect import Hoa
+    from lexjax.spec.hoa.syntax import Hoa
 
 
 def compile(
@@ -56,7 +56,7 @@ def compile(
 def read_rule(argument: str) -> "str | Hoa":
     """A formula, or the automaton in the file that it names."""
     from lexjax._util.text import normal, read_text
-    from lexjax.spec.hoa.detect import Hoa
+    from lexjax.spec.hoa.syntax import Hoa
 
     if argument.lower().endswith(".hoa"):
         return Hoa(normal(read_text(argument)), argument)

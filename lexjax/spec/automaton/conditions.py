@@ -1,15 +1,12 @@
 """Sets of letters as short sums of products of labels, for the edges of a file or a drawing."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lexjax.spec.automaton.alphabet import Mask, to_mask
+from lexjax.spec.automaton.transitions import Transitions
 from lexjax.spec.limits import MAX_FREE_LABELS
-
-if TYPE_CHECKING:
-    from lexjax.spec.automaton.tensors import Automaton
 
 Cube = tuple[tuple[int, bool], ...]  # a conjunction: the number of each label in it, and whether that holds
 
@@ -17,7 +14,7 @@ Cube = tuple[tuple[int, bool], ...]  # a conjunction: the number of each label i
 class Conditions:
     """Describes an automaton's edges. Unless `exact`, a condition may also fit label sets that it never reads."""
 
-    def __init__(self, automaton: "Automaton", exact: bool) -> None:
+    def __init__(self, automaton: Transitions, exact: bool) -> None:
         self._automaton, self._exact = automaton, exact
         bits = {name: 1 << bit for bit, name in enumerate(automaton.labels)}
         self._codes = np.array([sum(map(bits.__getitem__, letter)) for letter in automaton.letters], object)

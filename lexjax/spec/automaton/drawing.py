@@ -5,13 +5,11 @@ import subprocess
 import textwrap
 from contextlib import suppress
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from lexjax.spec.automaton.conditions import Conditions, Cube
+from lexjax.spec.automaton.transitions import Transitions
 from lexjax.spec.ltl.formula import Formula
-
-if TYPE_CHECKING:
-    from lexjax.spec.automaton.tensors import Automaton
 
 MAX_SHOWN_STATES, MAX_SHOWN_EDGES = 50, 200  # A notebook shows a larger automaton as text.
 _FONT = "fontname=Helvetica, fontsize=11"
@@ -27,11 +25,11 @@ class _Edge(NamedTuple):
     jump: bool = False
 
 
-def write_dot(automaton: "Automaton") -> str:
+def write_dot(automaton: Transitions, formula: str) -> str:
     """The automaton in Graphviz's language."""
     lines = [
         "digraph automaton {",
-        f"  graph [rankdir=LR, nodesep=0.6, labelloc=t, {_FONT}, label={_quoted(_caption(automaton))}]",
+        f"  graph [rankdir=LR, nodesep=0.6, labelloc=t, {_FONT}, label={_quoted(_caption(formula))}]",
         f"  node [shape=circle, {_FONT}, width=0.4, margin=0]",
         f'  edge [{_FONT}, arrowsize=0.7, color="{_GREY}"]',
         "  start [shape=point, style=invis, width=0]",
@@ -44,20 +42,20 @@ def write_dot(automaton: "Automaton") -> str:
     return "\n".join([*lines, "}\n"])
 
 
-def draw_svg(automaton: "Automaton") -> str | None:
+def draw_svg(automaton: Transitions, formula: str) -> str | None:
     """A picture: laid out by Graphviz if it is installed, and otherwise in a row. None if it would be illegible."""
     if automaton.num_states > MAX_SHOWN_STATES or len(edges := _edges(automaton)) > MAX_SHOWN_EDGES:
         return None
     if program := shutil.which("dot"):
         with suppress(OSError, subprocess.SubprocessError):
-            source = write_dot(automaton).encode()
+            source = write_dot(automaton, formula).encode()
             return subprocess.run(
                 [program, "-Tsvg"], input=source, capture_output=True, check=True, timeout=10
             ).stdout.decode()
-    return _in_a_row(max(1, automaton.num_states), edges, _caption(automaton))
+    return _in_a_row(max(1, automaton.num_states), edges, _caption(formula))
 
 
-def _edges(automaton: "Automaton") -> list[_Edge]:
+def _edges(automaton: Transitions) -> list[_Edge]:
     names = [str(Formula("label", name=name)) for name in automaton.labels]
     conditions, edges = Conditions(automaton, exact=False), []
 
@@ -72,9 +70,9 @@ def _edges(automaton: "Automaton") -> list[_Edge]:
     return edges
 
 
-def _caption(automaton: "Automaton") -> str:
+def _caption(formula: str) -> str:
     key = "Accepts if thick edges recur. A step with no edge is rejected."
-    return f"{_wrapped(automaton.bracketed, 70)}\n{key}"
+    return f"{_wrapped(formula, 70)}\n{key}"
 
 
 def _wrapped(text: str, width: int) -> str:

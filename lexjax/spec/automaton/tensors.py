@@ -1,43 +1,28 @@
-"""An automaton as tensors.
-
-Axes: Q states, L letters, E ε-moves. A letter is a set of labels that hold together.
-"""
+"""An automaton as users get it, and its making from a graph."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.spec.automaton.alphabet import Alphabet, to_mask
 from lexjax.spec.automaton.drawing import draw_svg, write_dot
 from lexjax.spec.automaton.graph import Graph
+from lexjax.spec.automaton.transitions import Transitions
 from lexjax.spec.hoa.writer import write_hoa
 from lexjax.spec.limits import MAX_TABLE, TooLarge, deep_recursion
 from lexjax.spec.ltl.parse import parse
 
 
 @dataclass(frozen=True, eq=False)
-class Automaton:
+class Automaton(Transitions):
     """A complete automaton that starts in state 0, is deterministic but for its ε-moves, and accepts on edges.
 
     A word is accepted if some run takes accepting edges forever. A state that an ε-move leads to has no ε-move, nor
     has any state after it. In a safety automaton, every edge that does not end in the sink accepts.
     """
 
-    formula: str  # how the input was read
-    labels: tuple[str, ...]  # the labels that the input mentions
-    letters: tuple[frozenset[str], ...]  # [L] subsets of `labels`
-    next: NDArray[np.int32]  # [Q, L]
-    accepting: NDArray[np.bool_]  # [Q, L]
-    jumps: NDArray[np.int32]  # [Q, E] the targets of a state's ε-moves first, then -1
-    sink: NDArray[np.bool_]  # [Q] marks the one state that accepts no word; it exists only if it can be reached
     members: tuple["Automaton", ...] = ()  # if the input was a list of rules, the automaton of each
-
-    @property
-    def num_states(self) -> int:
-        """The number of states, without the rejecting sink."""
-        return int(np.sum(~self.sink))
 
     @property
     def bracketed(self) -> str:
@@ -63,11 +48,11 @@ class Automaton:
 
     def to_dot(self) -> str:
         """A drawing of the automaton, in Graphviz's language."""
-        return write_dot(self)
+        return write_dot(self, self.bracketed)
 
     def _repr_svg_(self) -> str | None:
         """What a notebook shows."""
-        return draw_svg(self)
+        return draw_svg(self, self.bracketed)
 
 
 def to_tensors(graph: Graph, alphabet: Alphabet, formula: str, safety: bool) -> Automaton:

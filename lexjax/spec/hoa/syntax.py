@@ -1,6 +1,7 @@
 """From the text of a HOA file to its syntax tree."""
 
 import re
+from dataclasses import dataclass
 from functools import cache
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
@@ -58,6 +59,14 @@ EPSILON_MOVES = (
 _EPSILON = re.compile(r'\[\s*"?(e|eps|epsilon|ε|ϵ)?"?\s*\]', re.IGNORECASE)
 _OUTSIDE_COMMENT = re.compile(r'"(?:[^"\\]|\\.)*+"?|/\*', re.DOTALL)
 _INSIDE_COMMENT = re.compile(r"/\*|\*/")
+
+
+@dataclass(frozen=True)
+class Hoa:
+    """The text of a HOA file, to be given in place of a formula."""
+
+    text: str
+    name: str = "HOA"  # what messages call it
 
 
 def is_hoa(text: str) -> bool:

@@ -1,18 +1,15 @@
 """An automaton as text in the Hanoi Omega-Automata format (HOA)."""
 
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lexjax.spec.automaton.conditions import Conditions, Cube
+from lexjax.spec.automaton.transitions import Transitions
 from lexjax.spec.ltl.formula import quote
 
-if TYPE_CHECKING:
-    from lexjax.spec.automaton.tensors import Automaton
 
-
-def write_hoa(automaton: "Automaton") -> str:
+def write_hoa(automaton: Transitions) -> str:
     """A Büchi automaton with no sink. A state has its own edges, and those of the states that its ε-moves lead to."""
     labels, conditions = automaton.labels, Conditions(automaton, exact=True)
     live = np.flatnonzero(~automaton.sink).tolist()

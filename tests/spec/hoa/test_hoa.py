@@ -8,7 +8,7 @@ import pytest
 from experiments.compiler_meaning import accepts
 from experiments.random_formulas import SAFETY, draw_formulas
 from lexjax import InputError, compile_ltl, compile_safety
-from lexjax.spec.hoa.detect import Hoa
+from lexjax.spec.hoa.syntax import Hoa
 from lexjax.spec.ltl.parse import parse
 from tests.spec.files import FILES
 from tests.spec.words import check_shape, size, tables
