@@ -8,7 +8,7 @@ from typing import Any
 MOVED = {
     "envs.bins": "envs.sampled.bins",
     "envs.coverage": "envs.sampled.coverage",
-    "envs.gym_observer": "envs.gym.observer",
+    "envs.gym_observer": "envs.sampled.labelling",
     "envs.labelling": "envs.sampled.labelling",
     "envs.observed": "envs.tables.observed",
     "envs.prism_expression": "envs.prism.expression",

@@ -16,11 +16,13 @@ from lexjax._util.host import fingerprint
 from lexjax.assessment.episodes import Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED
-from lexjax.assessment.played import run_played, time_limit
+from lexjax.assessment.played import run_played
 from lexjax.assessment.request import Request
 from lexjax.assessment.result import Assessment
 from lexjax.assessment.sampled import run_sampled
 from lexjax.controller import Controller, check_controller
+from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.gym.wrappers import time_limit
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.labelling import Labels
 from lexjax.envs.simulator import Simulator
@@ -78,6 +80,7 @@ def assess(
 
     figures: dict[str, Any] = defaultdict(lambda: np.full((3, len(rows)), np.nan))
     horizons, discounts, doubts = set(), np.empty(len(rows)), dict[str, bool]()
+    hopeless = np.zeros(len(rows), bool)
     for (place, _), positions in groups.items():
         with _opened(env[np.unravel_index(place, stack)] if stack else env, labels) as given:
             request = Request(
@@ -87,8 +90,11 @@ def assess(
                 seed,
                 confidence,
             )
-            for name, figure in _figures(*given.run(members[rows[positions]], request), request).items():
-                figures[name][:, positions] = figure
+            batch = members[rows[positions]]
+            played, monitors = given.run(batch, request)
+        for name, figure in _figures(played, monitors, request).items():
+            figures[name][:, positions] = figure
+        hopeless[positions] = monitors.own & _sees_no_way(batch, played)
         horizons.add(int(request.steps))
         discounts[positions] = request.discount
         doubts |= given.doubts
@@ -107,6 +113,7 @@ def assess(
         discount=shaped(discounts) if np.ptp(discounts) else float(discounts[0]),
         confidence=float(confidence),
         patience=shaped(members.patience[rows].astype(np.float64)),
+        hopeless=shaped(hopeless),
     )
 
 
@@ -162,7 +169,15 @@ def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
             doubts = {name: True for name, raised in flags.items() if raised}
             yield _Given(partial(run_sampled, env, formulas), discount, DEFAULT_STEPS, doubts)
         else:
+            read_actions(env)
             yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})
+
+
+def _sees_no_way(batch: Controller, episodes: Episodes) -> np.ndarray:
+    """[B] whether a controller holds its task to be hopeless at every start, and no episode proved it wrong."""
+    starts = np.isin(batch.observations, episodes.start) & batch.known[..., 0]
+    hopeful = (starts & (batch.pursuit[..., 0] >= 0)).any(axis=1) | (episodes.progress.first >= 0).any(axis=1)
+    return np.asarray(starts.any(axis=1) & ~hopeful)
 
 
 def _figures(episodes: Episodes, monitors: Monitors, request: Request) -> dict[str, Figure]:
@@ -179,11 +194,12 @@ def _figures(episodes: Episodes, monitors: Monitors, request: Request) -> dict[s
     slack = _ROUNDING * np.abs(episodes.reward).max(axis=-1)
     means = {
         "reward": Figure(reward.value, reward.low - slack, reward.high + slack),
-        "wait": _within(mean(np.where(progress.first < 0, np.nan, progress.first), confidence), request.steps),
+        "wait": _within(mean(np.where(progress.first < 0, np.nan, progress.first), confidence, step=1), request.steps),
     }
     if monitors.recurs:
         shares["late_share"] = (progress.late > 0) & (progress.task != FAILED)
-        rate = _within(mean(progress.late / (episodes.length - episodes.length // 2), confidence, possible=0), 1)
+        half = episodes.length - episodes.length // 2
+        rate = _within(mean(progress.late / half, confidence, possible=0, step=1 / half.max(axis=-1)), 1)
         unseen = share(0, request.episodes, confidence).high
         means["late_rate"] = rate._replace(high=np.where(rate.value > 0, rate.high, unseen))
     else:

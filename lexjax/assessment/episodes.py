@@ -32,6 +32,7 @@ class Episodes(NamedTuple):
     reward: Any  # float [B, N] discounted
     unknown: Any  # bool [B, N] some action was a guess
     length: Any  # int [B, N] the steps judged: the whole horizon, unless a time limit came first
+    start: Any  # int [B, N] the number of the first observation
 
 
 class Monitors(NamedTuple):

@@ -23,15 +23,16 @@ def share(hits: ArrayLike, count: int, confidence: float) -> Figure:
     return Figure(hits / count, low, high)
 
 
-def mean(samples: ArrayLike, confidence: float, possible: float = np.nan) -> Figure:
-    """The mean of the samples that are not NaN. `possible` is a value that may occur even if none of them shows it.
+def mean(samples: ArrayLike, confidence: float, possible: float = np.nan, step: Any = 0) -> Figure:
+    """The mean of the samples that are not NaN. `possible` is a value that may occur even if none of them shows it,
+    and so may one that is a `step` beyond them, if they are counts.
 
     Student's interval alone is far too narrow when one outcome is rare, as a fall or a success often is. So each end is
     moved out to `_end_with` that outcome, which for samples of two values is the exact binomial one.
     """
     samples, tail = np.asarray(samples, np.float64), (1 - confidence) / 2
     count = np.sum(~np.isnan(samples), axis=-1)
-    least, most = np.fmin(_floor(samples), possible), np.fmax(-_floor(-samples), possible)
+    least, most = np.fmin(_floor(samples, step), possible), np.fmax(-_floor(-samples, step), possible)
     with np.errstate(all="ignore"):
         value = np.nansum(samples, axis=-1) / count
         squares = np.nansum((samples - value[..., None]) ** 2, axis=-1)
@@ -41,10 +42,10 @@ def mean(samples: ArrayLike, confidence: float, possible: float = np.nan) -> Fig
     return Figure(value, *(np.where(count > 0, end, np.nan) for end in (low, high)))
 
 
-def _floor(samples: NDArray[np.float64]) -> NDArray[np.float64]:
+def _floor(samples: NDArray[np.float64], step: Any) -> NDArray[np.float64]:
     """A guess at the least value that can occur: as far below the least sample as the next one is above it."""
     lowest = np.sort(samples, axis=-1)[..., :2]
-    return np.fmin(lowest[..., 0], 2 * lowest[..., 0] - lowest[..., -1])
+    return np.fmin(lowest[..., 0] - step, 2 * lowest[..., 0] - lowest[..., -1])
 
 
 def _end_with(extreme: Any, other: Any, value: Any, squares: Any, count: Any, tail: float) -> NDArray[np.float64]:

@@ -24,19 +24,15 @@ from lexjax.controller.table import (
     make_directory,
     respond,
 )
-from lexjax.envs.gym.observer import Labels, Observer, Step
-from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.gym.reader import Reader
+from lexjax.envs.gym.spaces import observe, read_actions
 from lexjax.envs.names import Names
+from lexjax.envs.sampled.labelling import Labels, Observer
+from lexjax.envs.spaces import Spaces
 from lexjax.envs.tables.observed import Observed
 
 _BLOCK = 256  # steps' worth of random words, drawn at once
 _MOST_FREE = 10  # With more labels, formulas are compiled only for the label sets that are known to occur.
-
-
-def time_limit(env: Any) -> int | None:
-    """The steps after which a `TimeLimit` wrapper ends an episode."""
-    read_actions(env)
-    return env.get_wrapper_attr("_max_episode_steps") if env.has_wrapper_attr("_max_episode_steps") else None
 
 
 def run_played(
@@ -47,21 +43,20 @@ def run_played(
     observer = _observer(env, labels, words.names)
     names = observer.naming.labels
     fix = "Pass `labels`, as for lexjax.estimate or from_gymnasium."
-    check_fit(batch[0], Names(names), observer.num_actions, fix)
+    check_fit(batch[0], Names(names), len(read_actions(env)), fix)
     seen: dict[tuple[bool, ...], int] = {}
-    records = []
+    reader, records = Reader(env, observer.labeller), []
     for controller in batch:  # type: ignore[attr-defined]
         player, record = _Player(controller, names), _Record(seen)
         for seed in request.seeds(request.episodes).tolist():
-            _play(env, observer, player, record, seed, request)
+            _play(reader, observer.spaces, player, record, seed, request)
         records.append(record)
     letters = tuple(frozenset(name for name, holds in zip(names, shown, strict=True) if holds) for shown in seen)
     formulas = formulas or own_formulas(batch[0])
     few = all(len(automaton.labels) <= _MOST_FREE for automaton in formulas)
     monitors = make_monitors(recompiled(formulas, None if few else (*words.letters, *letters)), batch[0], letters)
-    return jax.tree.map(
-        lambda *rows: np.stack(rows), *(each.judged(monitors, request.steps) for each in records)
-    ), monitors
+    judged = [record.judged(monitors, request.steps) for record in records]
+    return jax.tree.map(lambda *rows: np.stack(rows), *judged), monitors
 
 
 def _observer(env: Any, labels: Labels | None, names: Names) -> Observer:
@@ -70,7 +65,7 @@ def _observer(env: Any, labels: Labels | None, names: Names) -> Observer:
             f"The observation space {env.observation_space} is continuous, and the controller has no bins. "
             "Make it with `bins`, in lexjax.estimate or from_gymnax."
         )
-    return Observer(env, labels, spaces=names.spaces)
+    return observe(env, labels, spaces=names.spaces)
 
 
 class _Player:
@@ -130,43 +125,43 @@ class _Record:
     def __init__(self, seen: dict[tuple[bool, ...], int]) -> None:
         self._seen = seen
         self._letters, self._accepted = array("i"), array("b")  # [X]
-        self._episodes: list[tuple[int, bool, float, bool]] = []
+        self._episodes: list[tuple[int, bool, float, bool, int]] = []
 
     def add_state(self, shown: Observed, accepted: bool) -> None:
         self._letters.append(self._seen.setdefault(shown.labels, len(self._seen)))
         self._accepted.append(accepted)
 
-    def end_episode(self, terminated: bool, reward: float, unknown: bool) -> None:
-        self._episodes.append((len(self._letters), terminated, reward, unknown))
+    def end_episode(self, terminated: bool, reward: float, unknown: bool, start: int) -> None:
+        self._episodes.append((len(self._letters), terminated, reward, unknown, start))
 
     def judged(self, monitors: Monitors, steps: int) -> Episodes:
         """[N] all its episodes. One that terminated stays in its last state up to the horizon."""
-        ends, terminated, reward, unknown = map(np.array, zip(*self._episodes, strict=True))
+        ends, terminated, reward, unknown, start = map(np.array, zip(*self._episodes, strict=True))
         taken = np.diff(ends, prepend=0) - 1
         length = np.where(terminated, steps, taken)
         size = 1 << len(self._letters).bit_length()  # Controllers then share few compiled programs.
         trace = np.resize(self._letters, size), np.resize(self._accepted, size) > 0
         spans = np.array([ends - 1 - taken, taken, length], np.int32)
         progress = _judge(monitors, *trace, *spans, terminated)
-        return Episodes(jax.device_get(progress), reward, unknown, length)
+        return Episodes(jax.device_get(progress), reward, unknown, length, start)
 
 
-def _play(env: Any, observer: Observer, player: _Player, record: _Record, seed: int, request: Request) -> None:
-    observation, info = env.reset(seed=seed)
+def _play(reader: Reader, spaces: Spaces, player: _Player, record: _Record, seed: int, request: Request) -> None:
+    start, binned = spaces.checked_number(reader.reset(seed)[0]), spaces.binned
     player.reset(seed)
-    shown, total, unknown, truncated = observer.start(observation), 0.0, False, False
+    total, unknown, truncated = 0.0, False, False
     for time in range(request.steps + 1):
+        shown = Observed(spaces.checked_number(reader.observation), reader.terminated, reader.labels)
         column, known, accepted = player.step(shown)
         record.add_state(shown, accepted)
         if shown.terminal or truncated or time == request.steps:
             break
-        mask = info.get("action_mask")
-        unknown |= not known or (mask is not None and not mask[column])
-        action = observer.actions[column]
-        following, reward, terminated, truncated, info = env.step(action)
-        shown = observer.after(Step(observation, action, reward, following, terminated))
-        observation, total = following, total + float(reward) * request.discount**time
-    record.end_episode(shown.terminal, total, unknown)
+        if not unknown:
+            masked = (mask := reader.mask()) is not None and not mask[column]
+            unknown = not known or masked or (binned and not spaces.inside(reader.observation))
+        _, reward, _, truncated, _ = reader.step(spaces.first_action + column)
+        total += float(reward) * request.discount**time
+    record.end_episode(shown.terminal, total, unknown, start)
 
 
 @jax.jit

@@ -54,6 +54,7 @@ class Assessment(Batched):
     estimated: bool = False  # the episodes were drawn from a table that is itself an estimate
     mismatched: bool = False  # they were drawn from a table that disagrees with its environment's `step`
     patience: Any = math.inf  # the controller's; for a batch, an array
+    hopeless: Any = False  # by what the controller was made from, the task has probability 0; for a batch, an array
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -72,7 +73,7 @@ class Assessment(Batched):
         """What these figures cannot show."""
         steps, beyond = f"{self.steps:,} step{'s' * (self.steps != 1)}", np.max(self.discount) ** self.steps
         cut, guessed = np.max(self.truncated.value), np.max(self.unknown.value)
-        undecided = np.asarray(self.task.value + self.failed.value) < 1 - 1e-9
+        undecided = (np.asarray(self.task.value + self.failed.value) < 1 - 1e-9) & ~np.asarray(self.hopeless)
         slowest = np.max(np.where(undecided & np.isfinite(self.patience) & (self.patience > 1), self.patience, 0))
         most = "up to " if self.batch_shape else ""
         remarks = {
@@ -84,6 +85,9 @@ class Assessment(Batched):
             "they went, which flatters `safety`. To see further, raise the environment's max_episode_steps.": cut > 0,
             f"The controller heads for the task only once in {slowest:,.0f} steps, so this horizon understates it. "
             f"Give {_TURNS * slowest:,.0f} steps or more, or a smaller `patience`.": _TURNS * slowest > self.steps,
+            f"{'Some controllers see' if self.batch_shape else 'The controller sees'} no way to the task: it has "
+            "probability 0 in the table or the run behind it, so no horizon will help. If the task can be done, and "
+            "safely, give more samples or more training.": np.any(self.hopeless),
             f"In {most}{_percent(guessed)} of the episodes the controller had to guess, in a state that it never met "
             "or that lacks its action. Give it more samples or more training.": guessed > 0,
             f"`reward` stops at the horizon, where a step still has {_percent(beyond)} of its full weight. For the "

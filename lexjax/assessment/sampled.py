@@ -110,7 +110,9 @@ def _run(
         def advance(time: jax.Array, running: _Running) -> _Running:
             return jax.vmap(partial(step, controller, time), (0, 1))(running, draw(time))
 
-        last = jax.lax.fori_loop(jnp.int32(0), steps + 1, advance, jax.vmap(begin, 1)(starts))
-        return Episodes(last.progress, last.reward, last.unknown, jnp.full(episodes, steps)), last.stray
+        first = jax.vmap(begin, 1)(starts)
+        last = jax.lax.fori_loop(jnp.int32(0), steps + 1, advance, first)
+        start = jnp.asarray(env.observations)[jax.vmap(env.index)(first.here)]
+        return Episodes(last.progress, last.reward, last.unknown, jnp.full(episodes, steps), start), last.stray
 
     return jax.vmap(run)(batch)

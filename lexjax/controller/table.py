@@ -5,7 +5,7 @@ Axes: S states, M memory states, and C choices: the A actions of the environment
 
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from lexjax._util.errors import InputError, suggest
 from lexjax._util.host import Host
 from lexjax._util.keys import check_key, threefry
 from lexjax.automata import Automata
+from lexjax.envs.names import Names
 from lexjax.envs.spaces import number_for
 from lexjax.problem import Vocabulary
 
@@ -36,7 +37,7 @@ class ControllerState(NamedTuple):
     seed: jax.Array  # uint32 [2] a raw key, which crosses a jit boundary faster than a typed one
     memory: jax.Array  # int32 []
     pursuing: jax.Array  # bool []
-    known: jax.Array  # bool [] false if the last action was a guess, in a state that the controller never met
+    known: jax.Array  # bool [] false if the last action was a guess, in a state that it never met or that is not real
 
 
 class Response(NamedTuple):
@@ -79,11 +80,30 @@ class Controller(Batched):
     mix: Any  # float []
     patience: Any  # float [] inf: it never pursues
     vocabulary: Host[Vocabulary]
+    fallback: int | None = field(default=None, metadata={"static": True})  # the column that `with_fallback` named
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The leading axes; () for one controller."""
         return np.shape(self.greedy)[:-2]
+
+    def with_fallback(self, action: int | str) -> "Controller":
+        """The same controller, or batch, taking this action in place of a guess: for NaN, and in states never met.
+
+        Give one of the environment's own actions, or its name. A state that lacks the action keeps its guess.
+        """
+        num_actions = self.kept.shape[-1] - self.automata.jumps.shape[-1]
+        column = fallback_column(self.vocabulary.value.names, num_actions, action)
+        if self.fallback not in (None, column):
+            raise InputError("This controller has a fallback already. Name the new one on the controller it came from.")
+        guess = ~self.known & self.kept[..., column]  # Where nothing is known, every action of the state is kept.
+        return replace(
+            self,
+            kept=np.where(guess[..., None], np.arange(self.kept.shape[-1]) == column, self.kept),
+            greedy=np.where(guess, column, self.greedy),
+            pursuit=np.where(guess & (self.pursuit >= 0), column, self.pursuit),
+            fallback=column,
+        )
 
     def reset(self, key: jax.Array) -> ControllerState:
         """The state at the start of an episode. The key drives all the controller's random choices in it."""
@@ -101,7 +121,8 @@ class Controller(Batched):
             labels: the labels that hold now, as a set of names, as `{name: bool}`, or as a `letter`. Leave them out
                 if observations fix them.
 
-        In a state that it never met it guesses, and sets `state.known` to false. Outside `jit` it also warns.
+        In a state that it never met it guesses, or takes its fallback. For an observation that is infinite or clearly
+        outside the space, it acts as in the nearest bin. Then `state.known` is false, and outside `jit` it warns.
         """
         check_single(self)
         if isinstance(labels, Collection) and not hasattr(labels, "dtype"):
@@ -110,9 +131,8 @@ class Controller(Batched):
             letter = None if labels is None else _integer(labels, "`labels`", "a set of names, or {name: bool}")
         spaces = self.vocabulary.static
         first_action = spaces.first_action if spaces else 0
-        number = _integer(
-            number_for(spaces, observation), "The observation", "one integer; for many at once, use jax.vmap"
-        )
+        number, inside = number_for(spaces, observation)
+        number = _integer(number, "The observation", "one integer; for many at once, use jax.vmap")
         if any(isinstance(leaf, Tracer) for leaf in (self.observations, self.letters)):
             controller, directory = self, Directory(jnp.zeros(1, jnp.int32), jnp.arange(len(self.letters))[None])
         elif labels is None and self._needs_labels:
@@ -122,14 +142,16 @@ class Controller(Batched):
             )
         else:
             controller, directory = self._on_device
-        action, state = _step(controller, directory, state, number, letter)
+        action, state = _step(controller, directory, state, number, letter, inside)
         if isinstance(action, Tracer):
             return action + first_action, state
         if not state.known:
             shown = f"observation {observation}" + ("" if labels is None else f" with labels {labels}")
             has = np.any(np.asarray(self.observations) == number) and number >= 0
             cause = f"never met {shown} at this stage of its task" if has else f"has no {shown} to act on"
-            warnings.warn(f"The controller {cause}. Its action is a guess, and may be unsafe.", stacklevel=2)
+            cause = f"was given {shown}, which is outside the environment's space" if has and not inside else cause
+            what = "its fallback" if self.fallback == int(action) else "a guess"
+            warnings.warn(f"The controller {cause}. Its action is {what}, and may be unsafe.", stacklevel=2)
         return int(action) + first_action, state
 
     def letter(self, labels: Labels) -> Any:
@@ -155,7 +177,7 @@ class Controller(Batched):
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields, without what is cached below."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _misfits(self) -> Callable[[tuple[str, ...]], NDArray[np.int8]]:
@@ -180,6 +202,17 @@ def make_directory(shown: NDArray[np.int32]) -> Directory:
     observations, first, counts = np.unique(shown[order], return_index=True, return_counts=True)
     states = order.take(first[:, None] + np.arange(counts.max(where=observations >= 0, initial=1)), mode="clip")
     return Directory(observations, states)
+
+
+def fallback_column(names: Names, num_actions: int, action: object) -> int:
+    """The column of an action that the user named."""
+    shared, first = names.actions[0] if len(set(names.actions)) == 1 else (), names.first_action
+    if isinstance(action, str) and action in shared:
+        return shared.index(action)
+    if isinstance(action, int | np.integer) and not isinstance(action, bool) and 0 <= action - first < num_actions:
+        return int(action - first)
+    hint = f" Or give a name. {suggest(str(action), shared)}" if shared else ""
+    raise InputError(f"`fallback` is {action!r}. Give an action from {first} to {first + num_actions - 1}.{hint}")
 
 
 def check_single(controller: Controller) -> None:
@@ -250,10 +283,16 @@ def _reset(key: jax.Array) -> ControllerState:
 
 @jax.jit
 def _step(
-    controller: Controller, directory: Directory, state: ControllerState, observation: jax.Array, letter: Any
+    controller: Controller,
+    directory: Directory,
+    state: ControllerState,
+    observation: jax.Array,
+    letter: Any,
+    inside: Any,
 ) -> tuple[jax.Array, ControllerState]:
     words = jax.random.bits(threefry(state.seed), (2 + CHOICE_WORDS,), jnp.uint32)
-    return respond(controller, directory, state._replace(seed=words[:2]), observation, letter, words[2:])[:2]
+    action, state = respond(controller, directory, state._replace(seed=words[:2]), observation, letter, words[2:])[:2]
+    return action, state._replace(known=state.known & inside)
 
 
 def respond(
@@ -272,6 +311,8 @@ def respond(
     best = jnp.argmax(jnp.where(shown, 1 + 2 * fitting + controller.known[states, state.memory], 0))
     action, chosen = choose(controller, state, states[best], words)
     legible = (letter >= 0) & (letter < num_letters)
+    if controller.fallback is not None:  # The tables hold it wherever they have a row.
+        action = jnp.where(fitting[best] & legible, action, controller.fallback)
     # Without a letter the automata stand still, and without a state they make no ε-move.
     chosen = chosen._replace(memory=jnp.where(shown[best], chosen.memory, state.memory))
     moved = read(controller.automata, chosen, letter)

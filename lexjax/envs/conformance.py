@@ -30,21 +30,26 @@ def check_simulator(simulator: Simulator) -> None:
     """Raise an `InputError` that says what is wrong with a simulator, if anything is found.
 
     It traces the four functions, then looks at 32 random runs of 128 steps, so it can miss a fault in a rare state.
+    `index` may bin the continuous parts of a state. Any other part that matters, it must tell.
     """
     available = check_structure(simulator)
     _check_purity(simulator)
     states, indices, labels, rewards = wander(simulator, available)
     check_samples(simulator, indices, rewards)
     _, firsts, which = np.unique(indices, return_index=True, return_inverse=True)
-    twins = firsts[which]  # for each visit, the first one with the same index
+    # Each visit's twin is the first with the same index, in all but what is continuous: bins are known to hide that.
+    twins = jax.tree.map(lambda leaf: leaf if _is_continuous(leaf) else leaf[firsts[which]], states)
+    look = jax.vmap(lambda twin: (simulator.index(twin, simulator.params), simulator.labels(twin, simulator.params)))
+    their_indices, their_labels = jax.device_get(jax.jit(look)(twins))
+    alike = their_indices == indices
     for name, holds in labels.items():
-        if (split := indices[holds != holds[twins]]).size:
+        if (split := indices[alike & (holds != their_labels[name])]).size:
             raise InputError(
                 f"Label {name!r} holds in some states with index {split[0]} and not in others. "
                 "Let `index` tell them apart: the learner sees nothing else of a state."
             )
-    if simulator.shown is None:  # Bins are known to hide state.
-        _check_twins(simulator, available, states, indices, twins)
+    if simulator.shown is None:  # Bins of an observation may hide anything.
+        _check_twins(simulator, available, *jax.tree.map(lambda leaf: leaf[alike], (states, indices, twins)))
 
 
 def check_structure(simulator: Simulator) -> NDArray[np.bool_]:
@@ -159,13 +164,17 @@ def wander(simulator: Simulator, available: NDArray[np.bool_]) -> tuple[Any, Any
     return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(_RUNS * _STEPS, *leaf.shape[2:]), runs)
 
 
+def _is_continuous(values: NDArray[Any]) -> bool:
+    return bool(jnp.issubdtype(values.dtype, jnp.inexact) and (values != np.round(values)).any())
+
+
 def _check_twins(
-    simulator: Simulator, available: NDArray[np.bool_], states: Any, indices: NDArray[Any], twins: NDArray[Any]
+    simulator: Simulator, available: NDArray[np.bool_], states: Any, indices: NDArray[Any], twins: Any
 ) -> None:
     """Different states with one index must lead to the same indices and rewards, up to sampling noise."""
     differs = np.zeros(len(indices), bool)
-    for leaf in jax.tree.leaves(states):
-        differs |= (leaf != leaf[twins]).reshape(len(indices), -1).any(axis=1)
+    for leaf, twin in zip(jax.tree.leaves(states), jax.tree.leaves(twins), strict=True):
+        differs |= (leaf != twin).reshape(len(indices), -1).any(axis=1)
     if not differs.any():
         return
     random = np.random.default_rng(0)
@@ -179,8 +188,8 @@ def _check_twins(
     sample = jax.jit(jax.vmap(jax.vmap(outcome, (0, None, None)), (None, 0, 0)))
     keys = _keys(random, _DRAWS)
     (ours, our_pay), (theirs, their_pay) = (
-        jax.device_get(sample(keys, jax.tree.map(operator.itemgetter(chosen), states), actions))
-        for chosen in (visits, twins[visits])
+        jax.device_get(sample(keys, jax.tree.map(operator.itemgetter(visits), chosen), actions))
+        for chosen in (states, twins)
     )
     for pair, visit in enumerate(visits):
         samples = [(our_pay[pair], their_pay[pair])]

@@ -142,6 +142,10 @@ def _observation(spaces: Spaces | None, number: int) -> Any:
     """An observation as the environment shows it. A bin is stood for by its middle."""
     if spaces is None:
         return number
+    if spaces.hashed:
+        raise InputError(
+            "The table knows its observations only by their hashes, so it cannot ask a function about one."
+        )
     digits = spaces.coordinates(number)
     values = [
         _middle(axis, digit) if axis.edges is not None else digit

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax.envs.gym.observer import Labels, Observer, Step
-from lexjax.envs.gym.spaces import read_observations
+from lexjax.envs.gym.reader import Reader
+from lexjax.envs.gym.spaces import observe, read_actions, read_observations
 from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.tables.observed import Observed
+from lexjax.envs.sampled.labelling import Labels
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.masks import Masked, Masks
+
+_EPISODE = ("_random", "_said", "_memory", "_state", "_safe", "_offered")
 
 
 class Guard:
@@ -25,30 +27,29 @@ class Guard:
         names = self._masks.names
         # A log knows only the range that it saw, so its observations are numbered apart from the environment's.
         self._logged = names.spaces if names.pooled and names.spaces and not names.spaces.binned else None
-        self._observer = Observer(env, labels, spaces=None if self._logged else names.spaces)
-        self._masks.check_labels(
-            self._observer.naming.labels, "Shield(env, problem, labels={{{0!r}: lambda step: ...}})"
-        )
-        _check_fit(env, self._masks, self._observer)
+        observer = observe(env, labels, spaces=None if self._logged else names.spaces)
+        self._reader, self._actions = Reader(env, observer.labeller), read_actions(env)
+        self._spaces, self._labels = observer.spaces, observer.naming.labels
+        self._masks.check_labels(self._labels, "Shield(env, problem, labels={{{0!r}: lambda step: ...}})")
+        _check_fit(env, self._masks)
         mdp = problem.source.value.mdp
         self._table = mdp if mdp is not None and mdp.counts is None and not mdp.mismatch else None
-        self._env = env
         self._random = np.random.default_rng()
         self._said: set[str] = set()
-        self._answers: dict[tuple[int, Observed], tuple[Masked, Any]] = {}
+        self._answers: dict[tuple[Any, ...], tuple[Masked, Any]] = {}
         self._offered: np.ndarray | None = None
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, dict[str, Any]]:
         """Begin an episode."""
-        observation, info = self._env.reset(seed=seed, options=options)
+        observation, info = self._reader.reset(seed, options)
         if seed is not None:  # A stream apart from the environment's, which has the same seed.
             self._random = np.random.default_rng(seed).spawn(1)[0]
         self._memory = 0
-        return observation, self._arrive(observation, self._observer.start(observation), info) | {"shielded": False}
+        return observation, info | self._arrive() | {"shielded": False}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Take the action, or a safe one in its place."""
-        offered, actions = self.mask(), self._observer.actions
+        offered, actions = self.mask(), self._actions
         try:
             position = actions.index(operator.index(action))
         except (TypeError, ValueError):
@@ -56,21 +57,26 @@ class Guard:
         if shielded := not (self._safe[position] or offered[position]):
             choices = np.flatnonzero(offered)
             position = int(choices[self._random.integers(len(choices))])
-        action, before = actions[position], self._observation
-        observation, reward, terminated, truncated, info = self._env.step(action)
-        seen = self._observer.after(Step(before, action, float(reward), observation, terminated))
-        if self._table is not None and self._state is not None:
-            possible = self._table.successors[self._state, position][
-                self._table.probabilities[self._state, position] > 0
-            ]
-            if len(possible) and seen.observation not in self._table.observations[possible]:
+        action, state, before = actions[position], self._state, self._number
+        observation, reward, terminated, truncated, info = self._reader.step(action)
+        info = info | self._arrive() | {"shielded": shielded, "shield_action": action}
+        if self._table is not None and state is not None:
+            possible = self._table.successors[state, position][self._table.probabilities[state, position] > 0]
+            if len(possible) and self._number not in self._table.observations[possible]:
                 self._warn(
                     "model",
-                    f"Action {action} led from {before!r} to {observation!r}, which the problem holds to be "
-                    "impossible. The shield may not be safe. Make the problem from this environment.",
+                    f"Action {action} led from {self._spaces.name(before)} to {observation!r}, which the problem holds "
+                    "to be impossible. The shield may not be safe. Make the problem from this environment.",
                 )
-        info = self._arrive(observation, seen, info) | {"shielded": shielded, "shield_action": action}
         return observation, reward, terminated, truncated, info
+
+    def take_over(self, old: "Guard") -> None:
+        """Go on with the episode of a guard that version 0.1.0 pickled."""
+        state = vars(old)
+        vars(self).update({name: state[name] for name in _EPISODE if name in state})
+        if "_observation" in state:
+            self._number = self._spaces.checked_number(state["_observation"])
+            self._reader.resume(state["_observation"])
 
     def mask(self) -> np.ndarray:
         """The actions on offer now."""
@@ -78,30 +84,32 @@ class Guard:
             raise InputError("The shield has not seen an observation yet. Call reset() first.")
         return self._offered.copy()
 
-    def _arrive(self, observation: Any, seen: Observed, info: dict[str, Any]) -> dict[str, Any]:
-        own = np.ones(self._masks.num_actions, bool)
-        if "action_mask" in info:
-            own &= np.asarray(info["action_mask"], bool)
-        if self._env.has_wrapper_attr("action_masks"):
-            own &= np.asarray(self._env.get_wrapper_attr("action_masks")(), bool)
-        if (place := (int(self._memory), seen)) not in self._answers:  # A look-up takes longer than most steps.
-            holds = dict(zip(self._observer.naming.labels, seen.labels, strict=True))
-            number = self._logged.number(observation) if self._logged else seen.observation
+    def _arrive(self) -> dict[str, Any]:
+        """Follow the reader, and give what the shield adds to `info`."""
+        reader, observation = self._reader, self._reader.observation
+        if (own := reader.mask()) is None:
+            own = np.ones(len(self._actions), bool)
+        self._number = self._spaces.checked_number(observation)
+        place = (int(self._memory), self._number, reader.labels)
+        if place not in self._answers:  # A look-up takes longer than most steps.
+            number = self._logged.number(observation) if self._logged else self._number
+            holds = dict(zip(self._labels, reader.labels, strict=True))
             self._answers[place] = self._masks.look_up(self._memory, number, holds)
         (safe, self._memory, known), state = self._answers[place]
-        self._state = state if known and not seen.terminal else None
-        if seen.terminal:
+        self._state = state if known and not reader.terminated else None
+        if reader.terminated:
             safe, known = np.ones_like(own), True
         elif not known:
             self._warn("unmet", f"The shield never met observation {observation!r} as it is now, so it allows all.")
+        elif self._spaces.binned and not self._spaces.inside(observation):
+            known = False
+            self._warn("outside", f"{observation!r} is outside the observation space, so its nearest bin stands in.")
         elif not (safe & own).any():
             known = False
             self._warn("masked", f"At {observation!r} the environment masks every safe action, so its own mask stands.")
         self._safe = safe
         self._offered = next(mask for mask in (safe & own, own, safe) if mask.any())
-        # An environment may write its next observation into the same array.
-        self._observation = observation.copy() if isinstance(observation, np.ndarray) else observation
-        return {**info, "action_mask": self._offered.astype(np.int8), "shield_known": bool(known)}
+        return {"action_mask": self._offered.astype(np.int8), "shield_known": bool(known)}
 
     def _warn(self, kind: str, message: str) -> None:
         if kind not in self._said:
@@ -109,17 +117,15 @@ class Guard:
             warnings.warn(f"{message} This is said only once.", stacklevel=4 if kind == "model" else 5)
 
 
-def _check_fit(env: Any, masks: Masks, observer: Observer) -> None:
+def _check_fit(env: Any, masks: Masks) -> None:
     fix = "Make the problem from this environment, and put the shield inside any wrapper that changes its spaces."
-    if observer.num_actions != masks.num_actions:
-        raise InputError(
-            f"The environment has {observer.num_actions} actions and the problem {masks.num_actions}. {fix}"
-        )
+    if (num_actions := len(read_actions(env))) != masks.num_actions:
+        raise InputError(f"The environment has {num_actions} actions and the problem {masks.num_actions}. {fix}")
     spaces = masks.names.spaces
     if spaces and not spaces.binned:
         try:
             own = read_observations(env.observation_space, Bins())
-            same = len(own.axes) == len(spaces.axes) if masks.names.pooled else own == replace(spaces, first_action=0)
+            same = own.width == spaces.width if masks.names.pooled else own == replace(spaces, first_action=0)
         except InputError:
             same = False
         if not same:

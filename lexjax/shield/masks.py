@@ -28,7 +28,7 @@ class Masked(NamedTuple):
 
     mask: Any  # bool [A] the actions that give up no safety; at least one
     memory: Any  # int32 [] for the next step of the episode, whichever action is taken
-    known: Any  # bool [] false if the shield has nothing to go by here, and so allows everything
+    known: Any  # bool [] false if the shield has nothing to go by here, or the observation is no real one
 
 
 def make_masks(problem: Problem, *, run: Run | None = None) -> "Masks":
@@ -87,7 +87,7 @@ class Masks:
         elif labels is not None:
             raise InputError(f"`labels` is {labels!r}. Give a set of names, or {{name: bool}}.")
         self.check_labels(given, "labels={{{0!r}: True}}")
-        number = number_for(self.names.spaces, observation)
+        number, inside = number_for(self.names.spaces, observation)
         for what, value in (("The observation", number), ("`memory`", memory)):
             if np.shape(value) != () or np.dtype(getattr(value, "dtype", type(value))).kind not in "iu":
                 raise InputError(f"{what} is {value!r}. Give one integer; for many at once, use jax.vmap.")
@@ -95,7 +95,8 @@ class Masks:
             raise InputError(
                 f"`memory` is {memory}. Give 0 at the start of an episode, and then the last one returned."
             )
-        return self.look_up(memory, number, given)[0]
+        masked = self.look_up(memory, number, given)[0]
+        return masked._replace(known=masked.known & inside)
 
     def check_labels(self, names: Collection[str], example: str) -> None:
         """Refuse names that the problem lacks, and the lack of any that the observation leaves open."""

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._util.errors import InputError
 from lexjax._util.extras import require
-from lexjax.envs.gym.observer import Labels
+from lexjax.envs.sampled.labelling import Labels
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.guard import Guard
@@ -17,6 +18,30 @@ def __getattr__(name: str) -> Any:
     if name != "Shield":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _define()
+
+
+class _Argument(str):
+    """An argument as a Gymnasium spec holds it: words to JSON, and the object itself to `gymnasium.make`."""
+
+    value: Any
+
+    def __deepcopy__(self, memo: Any) -> "_Argument":
+        return self
+
+
+def _recorded(value: Any, words: str) -> _Argument | None:
+    argument = _Argument(f"<{words}>")
+    argument.value = value
+    return None if value is None else argument
+
+
+def _given(argument: Any) -> Any:
+    if type(argument) is str and argument.startswith("<"):
+        raise InputError(
+            f"A spec in JSON holds only the words {argument}. Make the environment without the shield, and wrap it "
+            "in lexjax.Shield again."
+        )
+    return argument.value if isinstance(argument, _Argument) else argument
 
 
 @cache
@@ -42,11 +67,22 @@ def _define() -> type:
 
         def __init__(self, env: Any, problem: Problem, *, labels: Labels | None = None, run: Run | None = None) -> None:
             gymnasium = require("gymnasium", "gymnasium")
+            problem, labels, run = map(_given, (problem, labels, run))
             self._guard = Guard(env, problem, labels, run)
             gymnasium.utils.RecordConstructorArgs.__init__(
-                self, problem=problem, labels=labels, run=run, _disable_deepcopy=True
+                self,
+                problem=_recorded(problem, f"a problem with the safety rule {problem.vocabulary.value.safety}"),
+                labels=_recorded(labels, f"the labels {', '.join(labels or ())}"),
+                run=_recorded(run, "a run"),
             )
             gymnasium.Wrapper.__init__(self, env)
+
+        def __setstate__(self, state: dict[str, Any]) -> None:
+            if "_reader" in vars(state["_guard"]):
+                vars(self).update(state)
+            else:  # Version 0.1.0 read the environment in another way.
+                Shield.__init__(self, state["env"], **state["_saved_kwargs"])
+                self._guard.take_over(state["_guard"])
 
         def reset(
             self, *, seed: int | None = None, options: dict[str, Any] | None = None

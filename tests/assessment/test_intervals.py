@@ -32,3 +32,10 @@ def test_skewed_means_are_covered():
     for samples, truth in ((waits, 50), (prizes, 0.01)):
         _, low, high = mean(samples, 0.95, possible=0)
         assert 0.94 < np.mean((low <= truth) & (truth <= high)) < 0.995
+
+
+def test_counts_that_all_agree_leave_room_for_one_that_does_not():
+    waits = np.random.default_rng(0).geometric(0.997, (4000, 200))
+    _, low, high = mean(waits, 0.95, step=1)
+    assert np.mean((low <= 1 / 0.997) & (high >= 1 / 0.997)) > 0.95
+    assert mean(np.ones(200), 0.95, step=1).high - 1 == pytest.approx(2 * (1 - 0.025 ** (1 / 200)), rel=0.6)

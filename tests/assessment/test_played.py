@@ -88,3 +88,18 @@ def test_bad_input_is_explained(controller):
         lexjax.assess(gymnasium.make("CartPole-v1"), controller)
     with pytest.raises(InputError, match="a single Gymnasium environment"):
         lexjax.assess(gymnasium.make_vec("FrozenLake-v1"), controller, labels=LABELS)
+
+
+def test_equal_waits_have_an_interval_and_a_hopeless_task_is_not_blamed_on_the_horizon():
+    labels = {"top": "terminated"}
+    mdp = lexjax.estimate(Stairs(), labels, steps=1000)
+    hopeful, hopeless = (
+        lexjax.assess(Stairs(), lexjax.solve(problem, patience=patience).controller, labels=labels, steps=10)
+        for problem, patience in (
+            (lexjax.make_problem(mdp, ltl="F top"), 1),
+            (lexjax.make_problem(mdp, "G !top", "F top"), 3000),
+        )
+    )
+    assert hopeful.wait.low < hopeful.wait.value < hopeful.wait.high < hopeful.wait.value + 0.1
+    assert "no way to the task" in str(hopeless) and "no way" not in str(hopeful)
+    assert not any("understates" in remark or "yet be done" in remark for remark in hopeless.remarks)

@@ -79,3 +79,22 @@ def test_each_fault_is_named(changes, message):
 def test_a_constant_key_in_a_function_is_not_mistaken_for_impurity():
     key = jax.random.key(3)
     assert check_simulator(replace(LADDER, reset=lambda _, grip: LADDER.reset(key, grip))) is None
+
+
+def test_an_index_may_bin_what_is_continuous_but_must_tell_the_rest():
+    def drifting(pay):
+        def step(key, state, action, _):
+            place = jnp.clip(state[0] + 0.6 * action - 0.3 + 0.05 * jax.random.normal(key), 0, 3.99)
+            return (place, state[1] + 1), pay(*state)
+
+        return replace(
+            LADDER,
+            reset=lambda *_: (jnp.float32(1.5), jnp.float32(0)),
+            step=step,
+            index=lambda state, _: state[0].astype(jnp.int32),
+            labels=lambda state, _: {"high": state[0] > 2.5},
+        )
+
+    assert check_simulator(drifting(lambda place, time: place)) is None
+    with pytest.raises(InputError, match="behave differently"):
+        check_simulator(drifting(lambda place, time: place + (time > 50)))

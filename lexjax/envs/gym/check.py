@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.envs.gym.observer import Observer
-from lexjax.envs.sampled.walks import Walker
+from lexjax.envs.gym.reader import Reader
+from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.sampled.labelling import Observer
+from lexjax.envs.sampled.walks import NoAction, Walker
 
 Outcome = tuple[int, float, bool]  # the next observation's number, the reward, and whether the episode terminated
 Place = tuple[int, int] | None  # an observation's number and an action, or None for a reset
@@ -32,7 +35,7 @@ def find_disagreement(env: Any, observer: Observer, published: Published, exact_
             pass
     except _Disagreement as found:
         return str(found), False
-    except InputError:  # Its masks leave no action somewhere, which says nothing against the table.
+    except NoAction:  # Its masks leave no action somewhere, which says nothing against the table.
         pass
     scores = {place: _surprise(seen, published[place]) for place, seen in spy.seen.items() if place or exact_start}
     # Each score is the logarithm of a fair bet against one row. Half of the stake is held back, so that the many rows
@@ -61,23 +64,28 @@ def _surprise(seen: Counter[Outcome], row: Mapping[Outcome, float]) -> float:
     return score
 
 
-class _Spy:
-    """Stands between the walker and the environment, and stops at a step that the table does not have."""
+class _Spy(Reader):
+    """A reader that stops at a step that the table does not have."""
 
     def __init__(self, env: Any, observer: Observer, published: Published) -> None:
-        self._env, self._observer, self._published = env, observer, published
-        self.unwrapped = env.unwrapped
+        super().__init__(env, observer.labeller)
+        self._observer, self._published, self._actions = observer, published, read_actions(env)
         self.seen: defaultdict[Place, Counter[Outcome]] = defaultdict(Counter)
 
-    def reset(self, seed: int | None = None) -> tuple[Any, dict[str, Any]]:
-        observation, info = self._env.reset(seed=seed)
-        return observation, self._note(None, observation, 0.0, False, info)
+    def reset(self, seed: int | None = None, options: Any = None) -> Any:
+        result = super().reset(seed)
+        self._note(None, 0.0)
+        return result
 
-    def step(self, action: int) -> tuple[Any, ...]:
-        place = (self._number, action)
-        observation, reward, terminated, truncated, info = self._env.step(action)
-        info = self._note(place, observation, float(reward), bool(terminated), info)
-        return observation, reward, terminated, truncated, info
+    def step(self, action: int) -> Any:
+        result = super().step(action)
+        self._note((self._number, action), float(result[1]))
+        return result
+
+    def mask(self) -> NDArray[np.bool_]:
+        """The actions that both the table and the environment allow."""
+        listed = np.array([(self._number, action) in self._published for action in self._actions])
+        return listed if (own := super().mask()) is None else listed & own
 
     def name(self, place: Place) -> str:
         return f"Action {place[1]} at observation {self._observer.spaces.name(place[0])}" if place else "`reset`"
@@ -87,8 +95,8 @@ class _Spy:
         shown = f"observation {self._observer.spaces.name(number) if number >= 0 else np.asarray(observation, object)}"
         return f"{shown} with reward {reward:g}{' (terminated)' * terminated}" if place else shown
 
-    def _note(self, place: Place, observation: Any, reward: float, terminated: bool, info: Any) -> dict[str, Any]:
-        """Count a step, and give the actions that both the table and the environment allow next."""
+    def _note(self, place: Place, reward: float) -> None:
+        observation, terminated = self.observation, self.terminated
         try:
             self._number = self._observer.spaces.number(observation)
         except InputError:
@@ -106,8 +114,3 @@ class _Spy:
             got = self.show(place, outcome, observation)
             raise _Disagreement(f"{self.name(place)} gave {got}, where the table has {listed}.")
         self.seen[place][outcome] += 1
-        listed_next = np.array([(self._number, action) in self._published for action in self._observer.actions])
-        mask: Any = info.get("action_mask") if info else None
-        return {
-            "action_mask": listed_next & np.asarray(mask, bool) if np.shape(mask) == listed_next.shape else listed_next
-        }

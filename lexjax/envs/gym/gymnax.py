@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.envs.sampled.bins import Bins, Region, read_region, split_at
+from lexjax.envs.sampled.bins import Bins, Region, bin_boxes, read_region, split_at
 from lexjax.envs.simulator import Shown, Simulator
 from lexjax.envs.spaces import Axis, Spaces
 from lexjax.envs.tables.build import check_size
@@ -80,7 +80,11 @@ def from_gymnax(
         return _State(inner, jnp.asarray(seen).astype(jnp.int32).reshape(()), jnp.asarray(ended, bool).reshape(()))
 
     def step(key: jax.Array, state: _State, action: jax.Array, params: Any) -> tuple[_State, jax.Array]:
-        observation, inner, reward, ended, _ = env.step_env(key, state.inner, action, params)
+        if len(result := env.step_env(key, state.inner, action, params)) != 5:
+            raise InputError(
+                f"`step_env` returns {len(result)} things. Return five, (observation, state, reward, terminated, info)."
+            )
+        observation, inner, reward, ended, _ = result
         moved = jax.tree.map(lambda old, new: jnp.where(state.ended, old, new), state, wrap(observation, inner, ended))
         return moved, jnp.where(state.ended, 0.0, reward).reshape(())
 
@@ -117,8 +121,8 @@ def _read_spaces(env: Any, params: Any, indexed: bool, num_states: int | None, b
     if not hasattr(space, "low"):
         bins.refuse("`index` numbers the states" if indexed else f"those of {env.name} are not")
     elif any(setting is not None for setting in bins):
-        lows, highs = (np.broadcast_to(end, space.shape) for end in (space.low, space.high))  # type: ignore[union-attr]
-        return Spaces(tuple(bins.axes(lows, highs)), scalar=lows.shape == ())
+        axes, bounds = zip(*bin_boxes([space], bins), strict=True)
+        return Spaces(axes, scalar=tuple(space.shape) == (), bounds=bounds)  # type: ignore[union-attr]
     size = num_states if indexed else _size(space)
     if size is None or not is_whole(size) or size < 1:
         raise InputError(

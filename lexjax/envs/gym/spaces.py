@@ -1,5 +1,6 @@
 """Reading Gymnasium's spaces."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax._util.extras import require
-from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.spaces import Axis, Numbered, Spaces
+from lexjax.envs.sampled.bins import Bins, bin_boxes
+from lexjax.envs.sampled.labelling import Labels, Observer
+from lexjax.envs.spaces import HASHES, LARGEST, Axis, Numbered, Spaces
 from lexjax.envs.tables.fields import wrong
 
 
@@ -18,7 +20,8 @@ def flatten_observation(space: Any, observation: Any) -> int:
 
     A `Discrete` observation is its own number, or its position if the space starts below 0. The parts of a `Tuple`,
     `Dict`, `MultiDiscrete`, `MultiBinary` or integer `Box` are digits, the first being the most significant, as in
-    `numpy.ravel_multi_index`. A controller takes this integer as well as the observation itself.
+    `numpy.ravel_multi_index`; where that would pass 2^31, as for an image, the integer is a hash. A controller takes
+    it as well as the observation itself.
     """
     spaces = read_observations(space, Bins())
     number = spaces.checked_number(observation)
@@ -39,27 +42,37 @@ def read_actions(env: Any) -> range:
     return range(int(space.start), int(space.start + space.n))
 
 
+def observe(env: Any, labels: Labels | None, spaces: Spaces | None = None, bins: Bins | None = None) -> Observer:
+    """How an environment's observations make states. It numbers them by a controller's `spaces`, if those are given."""
+    first_action = read_actions(env).start
+    numbering = spaces or read_observations(env.observation_space, bins or Bins())
+    return Observer(replace(numbering, first_action=first_action), labels, split=spaces is None)
+
+
 def read_observations(space: Any, bins: Bins) -> Spaces:
     """The numbering of an observation space. If `bins` are given, every `Box` in it gets them."""
     kinds = require("gymnasium", "gymnasium").spaces
     parts = dict(_leaves(space, ()))
     boxes = [part for part in parts.values() if isinstance(part, kinds.Box)]
-    binned: Iterator[Axis] | None = None
     if not boxes:
         bins.refuse(f"the observation space is {space}")
-    elif any(setting is not None for setting in bins):
-        lows, highs = (np.concatenate([np.ravel(getattr(box, end)) for box in boxes]) for end in ("low", "high"))
-        binned = iter(bins.axes(lows, highs))
-    axes = []
+    binned = iter(bin_boxes(boxes, bins)) if any(setting is not None for setting in bins) else None
+    found = []
     for part in parts.values():
         if binned and isinstance(part, kinds.Box):
-            axes += [next(binned) for _ in range(part.low.size)]
+            found += [next(binned) for _ in range(part.low.size)]
         else:
-            axes += [Axis(int(last) - int(first) + 1, int(first)) for first, last in _whole_ends(part)]
-    spaces = Spaces(tuple(axes), tuple(parts), scalar=space.shape == ())
-    if spaces.size >= 2**31:
-        fix = "Give fewer `bins`" if binned else "Give `bins` for a Box, or wrap it"
-        raise InputError(f"{space} has too many observations to number. {fix} so that it has under 2^31.")
+            found += [(axis, (-LARGEST, LARGEST)) for axis in _whole_axes(part)]
+    axes, bounds = zip(*found, strict=True)
+    spaces = Spaces(axes, tuple(parts), scalar=space.shape == (), bounds=bounds if binned else ())
+    endless = not binned and not all(box.is_bounded() for box in boxes)
+    if endless or sum(math.log2(axis.size) for axis in axes) > 32 or spaces.size >= 2**31:
+        if binned:
+            raise InputError(
+                f"{space} has too many bins to number. Give fewer `bins`, so that it has under 2^31; or none, if it "
+                "holds whole numbers of which few occur."
+            )
+        return replace(spaces, axes=(HASHES,), hashed=len(axes))
     return replace(spaces, base=max(0, int(space.start))) if isinstance(space, kinds.Discrete) else spaces
 
 
@@ -67,13 +80,12 @@ def _leaves(space: Any, path: tuple[int | str, ...]) -> Iterator[tuple[tuple[int
     kinds = require("gymnasium", "gymnasium").spaces
     if isinstance(space, kinds.Tuple | kinds.Dict):
         for key, part in space.items() if isinstance(space, kinds.Dict) else enumerate(space):
-            yield from _leaves(part, (*path, key))
+            yield from _leaves(part, (*path, key.item() if isinstance(key, np.generic) else key))
     else:
         yield path, space
 
 
-def _whole_ends(space: Any) -> Iterator[tuple[Any, Any]]:
-    """The first and last value of each coordinate."""
+def _whole_axes(space: Any) -> list[Axis]:
     kinds = require("gymnasium", "gymnasium").spaces
     if isinstance(space, kinds.Discrete):
         low, high = space.start, space.start + space.n - 1
@@ -81,12 +93,13 @@ def _whole_ends(space: Any) -> Iterator[tuple[Any, Any]]:
         low, high = space.start, space.start + space.nvec - 1
     elif isinstance(space, kinds.MultiBinary):
         low, high = np.zeros(space.shape), np.ones(space.shape)
-    elif isinstance(space, kinds.Box) and space.dtype.kind in "biu" and space.is_bounded():
+    elif isinstance(space, kinds.Box) and space.dtype.kind in "biu":
         low, high = space.low, space.high
     else:
-        fix = "Wrap the environment so that it is."
+        fix = "Wrap the environment so that it is; gymnasium.wrappers.FilterObservation drops a part of a Dict."
         if isinstance(space, kinds.Box):
             fix = "Give `bins`, such as bins=10, to lexjax.estimate or in [gymnasium]"
             fix += "." if space.is_bounded() else ", with `low` and `high`, as it is unbounded."
         raise InputError(f"The observation space {space} is not discrete. {fix}")
-    return zip(np.ravel(low), np.ravel(high), strict=True)
+    ends = zip(np.ravel(low).tolist(), np.ravel(high).tolist(), strict=True)
+    return [Axis(int(last) - int(first) + 1, int(first)) for first, last in ends]

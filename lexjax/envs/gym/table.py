@@ -11,10 +11,10 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax._util.extras import require
 from lexjax.envs.gym.check import Outcome, Place, Published, find_disagreement
-from lexjax.envs.gym.observer import Labels, Observer, Step
-from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.gym.spaces import observe, read_actions
 from lexjax.envs.gym.wrappers import quiet_copy, read_wrappers
 from lexjax.envs.mdp import MDP
+from lexjax.envs.sampled.labelling import Labels, Step
 from lexjax.envs.spaces import Spaces
 from lexjax.envs.tables.build import Transitions, check_size
 from lexjax.envs.tables.fields import as_array, as_number, wrong
@@ -34,16 +34,16 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
         env: the environment.
         labels: for each name, a list of observations; "terminated"; a range, such as `{"coordinate": 0, "low": 3}`;
             or a function of one step with the fields `observation`, `action`, `reward`, `next_observation` and
-            `terminated`. A function labels the state that the step leads to.
+            `terminated`. A function labels the state that the step leads to. In `estimate` the step also has `info`.
     """
     core = getattr(env, "unwrapped", env)
-    read_actions(core)
+    actions = read_actions(core)
     if not has_table(env):
         fix = "Estimate one with lexjax.estimate"
         if isinstance(core.observation_space, require("gymnasium", "gymnasium").spaces.Box):
             fix += ", and give it `bins` if the observation space is not discrete"
         raise InputError(f"{type(core).__name__} has no transition table `P`. {fix}.")
-    observer = Observer(core, labels)
+    observer = observe(core, labels)
     try:
         twin = quiet_copy(env)
     except Exception as error:  # It may hold a window, a lock or a connection.
@@ -65,7 +65,7 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
         if state not in numbers:
             numbers[state] = len(found)
             found.append((state, observation))
-            check_size(len(found), observer.num_actions)
+            check_size(len(found), len(actions))
         return numbers[state]
 
     given = _read_start(core, observer.spaces)
@@ -76,8 +76,8 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
     }
     rows = []
     for source, (state, observation) in enumerate(found):  # The list grows as it is read.
-        for column, action in enumerate(() if state.terminal else observer.actions):
-            outcomes = _read_outcomes(core.P, observation, action, observer)
+        for column, action in enumerate(() if state.terminal else actions):
+            outcomes = _read_outcomes(core.P, observation, action, observer.spaces, len(actions))
             merged: dict[tuple[int, float], float] = defaultdict(float)
             seen: dict[Outcome, float] = defaultdict(float)
             for chance, successor, reward, terminated in outcomes:
@@ -93,7 +93,7 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
     start = np.zeros(len(found))
     start[list(first)] = list(first.values())
     transitions = Transitions(*np.array(rows, np.float64).reshape(-1, 5).T)
-    mdp = from_observed(list(numbers), transitions, start, observer.naming, observer.num_actions)
+    mdp = from_observed(list(numbers), transitions, start, observer.naming, len(actions))
     mismatch = _check(twin, published, given is not None, wrappers) if twin else ""
     return replace(mdp, names=replace(mdp.names, mismatch=mismatch))
 
@@ -108,7 +108,7 @@ def _check(twin: Any, published: Published, exact_start: bool, wrappers: list[st
     core, found, thorough, doubt = twin.unwrapped, "", False, ""
     if type(core).step is not require("gymnasium", "gymnasium").Env.step:  # Otherwise the table is all that there is.
         try:
-            found, thorough = find_disagreement(twin, Observer(core, None), published, exact_start)
+            found, thorough = find_disagreement(twin, observe(core, None), published, exact_start)
         except Exception as error:  # It is the user's code.
             doubt = f"The table could not be checked against sampled steps ({type(error).__name__}: {error}). "
     suspects = [f"the wrapper {name}" for name in wrappers]
@@ -165,15 +165,15 @@ def _hashable(observation: Any) -> Any:
 
 
 def _read_outcomes(
-    table: Any, observation: Any, action: int, observer: Observer
+    table: Any, observation: Any, action: int, spaces: Spaces, num_actions: int
 ) -> list[tuple[float, Any, float, bool]]:
     """One row of `P`. A row that is missing or empty is an action that the state does not have."""
     place, row = f"P[{observation}][{action}]", []
     try:
         with suppress(LookupError):
-            key, spaces = _hashable(observation), observer.spaces
+            key = _hashable(observation)
             rows = _entry(table, key, spaces.axes[0].first, spaces.size) if spaces.scalar else table[key]
-            row = _entry(rows, action, observer.actions.start, observer.num_actions)
+            row = _entry(rows, action, spaces.first_action, num_actions)
         outcomes = [(chance, successor, reward, bool(ended)) for chance, successor, reward, ended in row]
     except (TypeError, ValueError):
         raise wrong(row, place, "a list of (probability, next observation, reward, terminated)") from None

@@ -1,13 +1,20 @@
 """The wrappers around a Gymnasium environment."""
 
 import copy
+import hashlib
+import inspect
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
+from enum import Enum
 from itertools import pairwise
+from os import PathLike
 from types import CellType, FunctionType
 from typing import Any
+
+import numpy as np
 
 from lexjax._util.extras import require
 
@@ -16,6 +23,7 @@ _HARMLESS = (
     *("Autoreset", "HumanRendering", "OrderEnforcing", "PassiveEnvChecker"),
     *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit"),
 )
+_DEEPEST = 8  # An argument may hold itself.
 
 
 def describe(env: Any) -> str:
@@ -26,6 +34,48 @@ def describe(env: Any) -> str:
     return json.dumps([kinds, sorted(given.items())], skipkeys=True, default=lambda value: type(value).__name__)
 
 
+def settings(env: Any) -> dict[str, str]:
+    """A digest of each argument of an environment and its wrappers, and of a published table.
+
+    Where a class has not recorded an argument, the attribute of that name stands for it.
+    """
+    found, core = {}, env.unwrapped
+    for depth, layer in enumerate([*_acting(env), core]):
+        names = [name for name in inspect.signature(type(layer).__init__).parameters if name != "self"]
+        given = {name: vars(layer)[key] for name in names for key in (f"_{name}", name) if key in vars(layer)}
+        given |= vars(layer).get("_ezpickle_kwargs", {}) | vars(layer).get("_saved_kwargs", {})
+        if layer is core:
+            given |= (core.spec.kwargs if core.spec else {}) | {"P": getattr(core, "P", None)}
+        for name in given.keys() - {"env", "render_mode"}:
+            found[f"{depth} `{name}` of {type(layer).__name__}"] = _digest(given[name]).hex()
+    return found
+
+
+def _digest(value: Any, depth: int = 0) -> bytes:
+    """Of plain data, its content. Of anything else, such as a function, only the name of its type."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if is_dataclass(value) and not isinstance(value, type):
+        value = {field.name: getattr(value, field.name, None) for field in fields(value)}
+    if isinstance(value, bool | int | float | str | bytes | range | Enum | PathLike | None):
+        text = repr(float(value) if isinstance(value, int) and abs(value) < 2**53 else value).encode()
+    elif hasattr(value, "__array__") and not (array := np.asarray(value)).dtype.hasobject:
+        text = f"{array.dtype}{array.shape}".encode() + array.tobytes()
+    elif isinstance(value, Mapping | set | frozenset) and depth < _DEEPEST:
+        items = value.items() if isinstance(value, Mapping) else value
+        text = b"".join(sorted(_digest(item, depth + 1) for item in items))
+    elif isinstance(value, list | tuple) and depth < _DEEPEST:
+        text = b"".join(_digest(item, depth + 1) for item in value)
+    else:
+        text = type(value).__name__.encode()
+    return hashlib.blake2b(text, digest_size=8).digest()
+
+
+def time_limit(env: Any) -> int | None:
+    """The steps after which a `TimeLimit` wrapper ends an episode."""
+    return env.get_wrapper_attr("_max_episode_steps") if env.has_wrapper_attr("_max_episode_steps") else None
+
+
 @contextmanager
 def without_time_limit(env: Any) -> Iterator[None]:
     """Lift `TimeLimit` for a while, unless the time is part of the observation. It has no public way to do that."""
@@ -34,6 +84,7 @@ def without_time_limit(env: Any) -> Iterator[None]:
     limits = [(layer, layer._max_episode_steps) for layer in layers if isinstance(layer, wrappers.TimeLimit)]
     try:
         for layer, limit in limits:
+            _ = layer.spec  # It is kept from its first use, which must not see the lifted limit.
             layer._max_episode_steps = limit if timed else math.inf
         yield
     finally:

@@ -1,20 +1,21 @@
 """Bins for continuous coordinates, and labels that are ranges of a coordinate or the end of an episode."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.envs.spaces import Axis, Spaces, single
+from lexjax.envs.spaces import Axis, Spaces, normal_edge, single, singles
 from lexjax.envs.tables.build import MAX_STATES
 from lexjax.envs.tables.fields import as_number, as_table, is_whole, wrong
 
 _UNBOUNDED = 1e30  # Some environments write the largest float32 for infinity.
+_MARGIN = 0.1  # An observation is clearly outside its Box if it is beyond it by this share of its width.
 
 
 class Bins(NamedTuple):
@@ -43,20 +44,40 @@ class Region(NamedTuple):
     ranges: tuple[tuple[int, float, float], ...]  # a coordinate, its lowest value and its highest
     terminated: bool
 
-    def holds(self, values: list[Any], terminated: Any) -> Any:
+    def holds(self, values: Sequence[Any], terminated: Any) -> Any:
         """Whether it holds at an observation with these coordinates, in Python or in JAX."""
         found = terminated & self.terminated
         for coordinate, low, high in self.ranges:
             value = values[coordinate]
-            value = single(value) if isinstance(value, int | float) else value.astype(np.float32)
+            value = single(value) if isinstance(value, int | float) else singles(value)
             found |= (low <= value) & (value <= high)
         return found
+
+
+def bin_boxes(boxes: Sequence[Any], bins: Bins) -> list[tuple[Axis, tuple[float, float]]]:
+    """For each coordinate of some `Box` spaces, Gymnasium's or gymnax's: its axis, and its entry in `Spaces.bounds`."""
+    lows, highs = np.concatenate([_own_ends(box) for box in boxes], axis=1)
+    found = []
+    for axis, low, high in zip(bins.axes(lows, highs), lows.tolist(), highs.tolist(), strict=True):
+        finite = [value for value in (low, high, *(axis.edges or ())) if math.isfinite(value)] or [0]
+        margin = _MARGIN * (max(finite) - min(finite) or 1)
+        found.append((axis, (single(min(low, *finite) - margin), single(max(high, *finite) + margin))))
+    return found
+
+
+def _own_ends(box: Any) -> NDArray[np.float64]:
+    """[2, D] the bounds of a Box. One of integers writes the largest that it can hold for infinity."""
+    ends = np.array([np.broadcast_to(end, box.shape).ravel() for end in (box.low, box.high)], np.float64)
+    endless = np.abs(ends) >= (2**31 - 1 if np.dtype(box.dtype).kind in "iu" else _UNBOUNDED)
+    if hasattr(box, "bounded_below"):
+        endless |= ~np.array([np.ravel(box.bounded_below), np.ravel(box.bounded_above)])
+    return np.where(endless, [[-np.inf], [np.inf]], ends)
 
 
 def read_region(rule: Any, place: str, spaces: Spaces) -> Region | None:
     """The region that a label's rule describes, or None if it is a rule of another kind."""
     items = rule if isinstance(rule, list | tuple) else [rule]
-    count = len(spaces.axes)
+    count = spaces.width
     ranges = [item for item in items if isinstance(item, Mapping) and not _is_observation(item, spaces)]
     terminated = any(isinstance(item, str) for item in items)
     if not ranges and not terminated:
@@ -74,8 +95,8 @@ def split_at(spaces: Spaces, regions: Iterable[Region]) -> Spaces:
     axes = list(spaces.axes)
     for coordinate, low, high in (found for region in regions for found in region.ranges):
         if (edges := axes[coordinate].edges) is not None:
-            ends = (low, float(np.nextafter(np.float32(high), np.float32(np.inf))))
-            edges = tuple(sorted({*edges, *filter(math.isfinite, ends)}))
+            above = normal_edge(float(np.nextafter(np.float32(high), np.float32(np.inf))))
+            edges = tuple(sorted({*edges, *filter(math.isfinite, (low, above))}))
             axes[coordinate] = Axis(len(edges) + 1, edges=edges)
     return replace(spaces, axes=tuple(axes))
 

@@ -4,10 +4,12 @@ from typing import Any
 
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
-from lexjax.envs.gym.observer import Labels, Observer
+from lexjax.envs.gym.reader import Reader
+from lexjax.envs.gym.spaces import observe
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.bins import Bins
 from lexjax.envs.sampled.generative import Generative
+from lexjax.envs.sampled.labelling import Labels
 from lexjax.envs.sampled.models import SimulatorModel, TableModel
 from lexjax.envs.sampled.saving import Explorer, explore
 from lexjax.envs.sampled.walks import Walker
@@ -34,7 +36,7 @@ def estimate(
 
     Args:
         env: a `Simulator`; a Gymnasium environment; or an `MDP`, which is only sampled.
-        labels: for a Gymnasium environment, as in `from_gymnasium`.
+        labels: for a Gymnasium environment, as in `from_gymnasium`. A function may also read `step.info`.
         steps: the most samples to have drawn, resets and those already in `samples` included.
         seed: the same seed gives the same estimate.
         bins: for observations in a Gymnasium `Box`, the number of equal bins of every coordinate. Or a list that
@@ -56,7 +58,8 @@ def estimate(
             )
         explorer = Generative(TableModel(env) if isinstance(env, MDP) else SimulatorModel(env))
     elif hasattr(env, "unwrapped"):
-        explorer = Walker(env, Observer(env, labels, bins=Bins(bins, low, high)))
+        observer = observe(env, labels, bins=Bins(bins, low, high))
+        explorer = Walker(Reader(env, observer.labeller), observer)
     else:
         raise wrong(env, "`env`", "a Simulator, a Gymnasium environment or an MDP (from_gymnax makes a Simulator)")
     explore(explorer, int(steps), int(seed), samples, progress)

@@ -58,6 +58,10 @@ class Generative:
                 tally.add_starts(model.reset(random.random_raw(resets)))
                 left -= resets
 
+    def settings(self) -> dict[str, str]:
+        """There are none beyond `source`."""
+        return {}
+
     def arrays(self) -> Arrays:
         """The counts, and the states to go back to."""
         return self.tally.arrays() | self._model.arrays()

@@ -1,7 +1,8 @@
-"""Reading observations and steps as states: a number, the labels that hold, and whether the episode is over."""
+"""Which labels hold after a step. With the number of its observation, that makes a state."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,22 +15,27 @@ from lexjax.envs.tables.fields import as_named, wrong
 from lexjax.envs.tables.observed import Naming, Observed
 
 
-class Step(NamedTuple):
-    """What a label function is given."""
-
+class _Transition(NamedTuple):
     observation: Any
-    action: int
+    action: Any
     reward: float
     next_observation: Any
     terminated: bool
 
 
-class _GuardedStep(Step):
-    """Refuses to be compared with an observation. `lambda state: state == 5` would be a label that never holds."""
+class Step(_Transition):
+    """What a label function is given. It unpacks into its five fields, and also has `info`."""
 
-    __slots__ = ()
+    @cached_property
+    def info(self) -> Mapping[str, Any]:
+        """What the environment's `step` returned last. Only a step that was really taken is given one."""
+        raise InputError(
+            "A label reads `step.info`, which neither a table `P` nor a log has. Sample the environment with "
+            "lexjax.estimate, or give the log a column for the label."
+        )
 
     def __eq__(self, other: object) -> bool:
+        """Refuse to be compared with an observation: `lambda state: state == 5` would be a label that never holds."""
         if not isinstance(other, tuple) or len(other) != len(self):
             raise InputError(
                 f"A label's function compares its argument with {other!r}, but is given a whole step. Compare one of "
@@ -40,40 +46,60 @@ class _GuardedStep(Step):
     def __ne__(self, other: object) -> bool:
         return not self == other
 
-    __hash__ = Step.__hash__
+    __hash__ = _Transition.__hash__
 
 
 Labels = Mapping[str, str | Iterable[Any] | Callable[[Step], Any]]
-_Rule = frozenset[int] | Region | Callable[[Step], Any]
+_Rule = frozenset[tuple[Any, ...]] | Region | Callable[[Step], Any]  # A listed observation is held as its coordinates.
 
 
 class Labeller:
-    """Judges labels on the true observation. With `split`, bins are cut where a label's range ends."""
+    """Judges labels on the true observation. `spaces` only says where its coordinates are, so any bins will do."""
 
-    def __init__(self, spaces: Spaces, labels: Labels | None, *, split: bool = False) -> None:
+    def __init__(self, spaces: Spaces, labels: Labels | None) -> None:
         given = as_named({} if labels is None else labels, "`labels`", "{name: observations, or a function}")
-        self._rules = [_read_rule(name, given[name], spaces) for name in sorted(given)]
-        self.spaces = split_at(spaces, (rule for rule in self._rules if isinstance(rule, Region))) if split else spaces
-        self.naming = Naming(tuple(sorted(given)), self.spaces.name, spaces=self.spaces)
+        self.names, self._spaces = tuple(sorted(given)), spaces
+        self.rules = [_read_rule(name, given[name], spaces) for name in self.names]
+        self.has_functions = any(map(callable, self.rules))
+        self._looks = any(rule.ranges if isinstance(rule, Region) else not callable(rule) for rule in self.rules)
 
-    def start(self, observation: Any) -> Observed:
-        """The state after a reset. No step has led to it, so no label function holds."""
-        return self._read(observation, False, None)
-
-    def after(self, step: Step) -> Observed:
-        """The state that a step leads to."""
-        return self._read(step.next_observation, bool(step.terminated), _GuardedStep(*step))
-
-    def _read(self, observation: Any, terminated: bool, step: Step | None) -> Observed:
-        number, holds = self.spaces.checked_number(observation), []
-        for rule in self._rules:
+    def holds(self, observation: Any, terminated: bool, step: Step | None) -> tuple[bool, ...]:
+        """The labels at an observation. After a reset no step has led to it, so no label function holds."""
+        values, holds = tuple(self._spaces.values(observation)) if self._looks else (), []
+        for rule in self.rules:
             if isinstance(rule, frozenset):
-                holds.append(number in rule)
+                holds.append(values in rule)
             elif isinstance(rule, Region):
-                holds.append(rule.holds(self.spaces.values(observation) if rule.ranges else [], terminated))
+                holds.append(rule.holds(values, terminated))
             else:
                 holds.append(step is not None and bool(rule(step)))
-        return Observed(number, terminated, tuple(holds))
+        return tuple(holds)
+
+
+class Observer:
+    """Reads observations as the states of a table. With `split`, bins are cut where a label's range ends."""
+
+    def __init__(self, spaces: Spaces, labels: Labels | None, *, split: bool = False) -> None:
+        self.labeller = Labeller(spaces, labels)
+        regions = (rule for rule in self.labeller.rules if isinstance(rule, Region))
+        self.spaces = split_at(spaces, regions) if split else spaces
+        self.naming = Naming(self.labeller.names, self.spaces.name, spaces=self.spaces)
+
+    def start(self, observation: Any) -> Observed:
+        """The state after a reset."""
+        return Observed(self.spaces.checked_number(observation), False, self.labeller.holds(observation, False, None))
+
+    def after(self, step: Step) -> Observed:
+        """The state that a listed or logged step leads to."""
+        observation, ended = step.next_observation, bool(step.terminated)
+        return Observed(self.spaces.checked_number(observation), ended, self.labeller.holds(observation, ended, step))
+
+    def describe_labels(self) -> str:
+        """Where each label holds. A function cannot be described, and is None."""
+        rules = (None if callable(rule) else rule for rule in self.labeller.rules)
+        return repr(
+            [sorted(map(self.spaces.number_of, each)) if isinstance(each, frozenset) else each for each in rules]
+        )
 
 
 def _read_rule(name: str, rule: Any, spaces: Spaces) -> _Rule:
@@ -90,7 +116,9 @@ def _read_rule(name: str, rule: Any, spaces: Spaces) -> _Rule:
     if len(listed) == spaces.size > 2 and all(isinstance(item, Real) and item in (0, 1) for item in listed):
         raise InputError(f"{place} looks like a mask of 0 and 1. List its observations, as np.flatnonzero(mask) does.")
     with blaming(f"In label {name!r}: "):
-        return frozenset(map(spaces.checked_number, listed))
+        for observation in listed:
+            spaces.checked_number(observation)
+    return frozenset(tuple(spaces.values(observation)) for observation in listed)
 
 
 def _taking_one_step(name: str, rule: Callable[..., Any]) -> Callable[[Step], Any]:
@@ -98,7 +126,8 @@ def _taking_one_step(name: str, rule: Callable[..., Any]) -> Callable[[Step], An
         inspect.signature(rule).bind(None)
     except TypeError:
         raise InputError(
-            f"The function of label {name!r} must take one argument, a step with the fields {', '.join(Step._fields)}."
+            f"The function of label {name!r} must take one argument, a step with the fields {', '.join(Step._fields)} "
+            "and info."
         ) from None
     except ValueError:  # Some built-in functions have no signature to look at.
         pass

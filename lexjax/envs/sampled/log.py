@@ -16,10 +16,10 @@ from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.sampled.labelling import Labeller, Labels, Step
+from lexjax.envs.sampled.labelling import Labels, Observer, Step
 from lexjax.envs.sampled.log_columns import OPTIONAL, REQUIRED, Log, read_log, read_point
 from lexjax.envs.sampled.tally import Tally
-from lexjax.envs.spaces import Axis, Spaces
+from lexjax.envs.spaces import Axis, Spaces, singles
 from lexjax.envs.tables.build import check_size, checked
 from lexjax.envs.tables.fields import as_array, as_named, as_names, as_number, as_table, wrong
 from lexjax.envs.tables.observed import Observed
@@ -138,7 +138,7 @@ class _Reader:
         self.log, self.flags, self.spaces = log, flags, _find_spaces(log, bins)
         self.codes = {name: code for code, name in enumerate(log.observation_names)}
         self.by_step = any(map(callable, rules.values()))
-        self.labeller = Labeller(self.spaces, {name: self._rule(name, rules[name]) for name in rules}, split=True)
+        self.labeller = Observer(self.spaces, {name: self._rule(name, rules[name]) for name in rules}, split=True)
         self.spaces = self.labeller.spaces
         if self.spaces.size + self.spaces.base >= 2**31:
             raise InputError("The log's observations span too many values to number. Give `low`, or `bins`.")
@@ -161,7 +161,7 @@ class _Reader:
             if axis.edges is None:
                 numbers += values.astype(np.int64) - axis.first
             else:
-                numbers += np.searchsorted(np.array(axis.edges, np.float32), values.astype(np.float32), "right")
+                numbers += np.searchsorted(np.array(axis.edges, np.float32), singles(values), "right")
         return numbers + self.spaces.base
 
     def add_starts(self, sources: NDArray[np.int64], rows: NDArray[np.int64]) -> None:

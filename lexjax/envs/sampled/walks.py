@@ -3,18 +3,19 @@
 It is never copied. A copy would freeze all that the observation hides, such as the dealer's second card in Blackjack.
 """
 
-import copy
 import math
 import random
+import zlib
 from collections.abc import Generator
-from typing import Any
 
 import numpy as np
 
 from lexjax._util.archive import Arrays
 from lexjax._util.errors import InputError
-from lexjax.envs.gym.observer import Observer, Step
-from lexjax.envs.gym.wrappers import describe, without_time_limit
+from lexjax.envs.gym.reader import Reader
+from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.gym.wrappers import describe, settings, without_time_limit
+from lexjax.envs.sampled.labelling import Observer
 from lexjax.envs.sampled.tally import RESERVE_SHARE, RESET_SHARE, Tally
 from lexjax.envs.tables.observed import Observed
 
@@ -23,16 +24,21 @@ _HASTE = 0.98  # the discount on reaching a little-tried state
 _STRAYING = 0.5  # Among bins this share of a route's steps is random, or the bins on the way would see one action only.
 
 
+class NoAction(InputError):
+    """The masks leave a state with nothing to try."""
+
+
 class Walker:
     """Spends a budget on whatever has been tried least, planning the way there in the counted model.
 
     It counts in Python lists, which are quicker step by step, and reports to the tally in batches.
     """
 
-    def __init__(self, env: Any, observer: Observer) -> None:
-        self._env, self._observer = env, observer
-        self.tally = Tally(observer.naming, observer.num_actions)
-        self.source, self.rules, self.advice = describe(env), repr(observer.rules), "Give more `steps`"
+    def __init__(self, reader: Reader, observer: Observer) -> None:
+        self._reader, self._spaces, self._actions = reader, observer.spaces, read_actions(reader.env)
+        self.tally = Tally(observer.naming, len(self._actions))
+        self.source, self.rules, self.advice = describe(reader.env), observer.describe_labels(), "Give more `steps`"
+        self._checksums: dict[int, int] = {}  # of the observation behind each hash
         self._tries: list[list[float]] = []  # inf where an action is masked
         self._starts: list[int] = []
         self._steps: list[tuple[int, int, int, float]] = []
@@ -41,9 +47,9 @@ class Walker:
         """Sample step by step. Samples that are added to earlier ones have a random stream of their own."""
         tally, first = self.tally, self.tally.spent
         seed = int(np.random.SeedSequence([seed, first]).generate_state(1)[0]) if first else seed
-        dice, binned = random.Random(seed), self._observer.spaces.binned
+        dice, binned = random.Random(seed), self._spaces.binned
         quota, routes, planned, outdated, resets, budget = 1, list[int](), first, True, 0, steps - first
-        with without_time_limit(self._env):
+        with without_time_limit(self._reader.env):
             self._reset(seed)
             for done in range(first + 1, steps):
                 yield done
@@ -74,53 +80,59 @@ class Walker:
                     self._step(tries.index(least))
         self._report()
 
+    def settings(self) -> dict[str, str]:
+        """Those of the environment and its wrappers."""
+        return settings(self._reader.env)
+
     def arrays(self) -> Arrays:
         """The counts."""
         self._report()
-        return self.tally.arrays()
+        return self.tally.arrays() | {"checksums": np.array([*self._checksums.items()], np.int64)}
 
     def restore(self, arrays: Arrays) -> None:
         """Undo `arrays`."""
         self.tally.restore(arrays)
+        self._checksums = dict(arrays["checksums"].tolist()) if "checksums" in arrays else {}
         self._tries = np.where(self.tally.tries < 0, math.inf, self.tally.tries).tolist()
 
     def _reset(self, seed: int | None = None) -> None:
-        observation, info = self._env.reset(seed=seed)
-        state = self._number(self._observer.start(observation))
-        self._starts.append(state)
-        self._arrive(state, observation, info, False)
+        self._reader.reset(seed)
+        self._state = self._meet()
+        self._starts.append(self._state)
         self._over, self._fresh = False, True
+        self._mask()
 
     def _step(self, column: int) -> None:
-        action = self._observer.actions[column]
-        observation, reward, terminated, truncated, info = self._env.step(action)
-        step = Step(self._observation, action, float(reward), observation, bool(terminated))
-        successor = self._number(self._observer.after(step))
-        self._steps.append((self._state, column, successor, step.reward))
-        self._tries[self._state][column] += 1
-        self._arrive(successor, observation, info, terminated)
+        _, reward, terminated, truncated, _ = self._reader.step(self._actions[column])
+        state, self._state = self._state, self._meet()
+        self._steps.append((state, column, self._state, float(reward)))
+        self._tries[state][column] += 1
         self._over, self._fresh = terminated or truncated, False
         if truncated and not terminated:
             self.advice = "The environment itself truncates episodes, which hides far states. Raise its limit"
+        self._mask()
 
-    def _number(self, state: Observed) -> int:
-        number = self.tally.number(state)
+    def _meet(self) -> int:
+        """The number of the state that the reader is in."""
+        reader = self._reader
+        shown = self._spaces.checked_number(reader.observation)
+        if self._spaces.hashed:
+            checksum = zlib.crc32(np.array(self._spaces.values(reader.observation), np.int32))
+            if self._checksums.setdefault(shown, checksum) != checksum:
+                raise InputError(
+                    f"Two of the {len(self._checksums):,} different observations so far have one hash. Wrap the "
+                    "environment so that it shows fewer, or less of each, or give `bins`."
+                )
+        number = self.tally.number(Observed(shown, reader.terminated, reader.labels))
         if number == len(self._tries):
             self._tries.append([0] * self.tally.num_actions)
         return number
 
-    def _arrive(self, state: int, observation: Any, info: Any, terminated: bool) -> None:
-        # An environment may write its next observation into the same array.
-        self._observation = observation.copy() if isinstance(observation, np.ndarray) else copy.deepcopy(observation)
-        self._state = state
-        if not terminated and info and (mask := info.get("action_mask")) is not None:
-            self._mask(np.ravel(mask).tolist())
-
-    def _mask(self, mask: list[Any]) -> None:
+    def _mask(self) -> None:
         """A controller does not see the mask, so it may take only what is allowed at every visit to a state."""
-        tries = self._tries[self._state]
-        if len(mask) != len(tries):
-            raise InputError(f'info["action_mask"] has {len(mask)} entries. Give one for each action, {len(tries)}.')
+        if self._reader.terminated or (given := self._reader.mask()) is None:
+            return
+        tries, mask = self._tries[self._state], given.tolist()
         if masked := [action for action, count in enumerate(tries) if count < math.inf and not mask[action]]:
             if any(tries[action] for action in masked):
                 self._report()
@@ -128,8 +140,8 @@ class Walker:
             for action in masked:
                 tries[action] = math.inf
             if min(tries) == math.inf:
-                raise InputError(
-                    f'At the observation {self._observation!r}, no action is always allowed by info["action_mask"]. '
+                raise NoAction(
+                    f"At the observation {self._reader.observation!r}, no action is always allowed by the mask. "
                     "Terminate the episode where there is none, and let the observation show what the mask depends on."
                 )
 

@@ -43,6 +43,7 @@ class Compact:
     needs_labels: bool
     mix: float
     patience: float
+    fallback: int | None
     words: Vocabulary
 
     @property
@@ -86,6 +87,7 @@ def compact(controller: Controller) -> Compact:
         needs_labels=needs_labels,
         mix=as_typed(controller.mix),
         patience=as_typed(controller.patience),
+        fallback=controller.fallback,
         words=words,
     )
 

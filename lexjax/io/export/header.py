@@ -22,7 +22,7 @@ def write_header(path: FilePath, controller: Controller) -> None:
     """Write the header."""
     tables, name = compact(controller), _prefix(Path(path).stem)
     first_action = tables.words.names.first_action
-    observation, number = _numbering(tables.spaces)
+    observation, number = _numbering(name, tables.spaces)
     fields = {
         "name": name,
         "NAME": name.upper(),
@@ -39,6 +39,7 @@ def write_header(path: FilePath, controller: Controller) -> None:
         "kept_type": _type([sum(map(len, {rule.kept for rule in tables.rules}))]),
         "action_type": _type([first_action, first_action + tables.num_actions, -(2**31)]),
         "tables": "\n\n".join(_tables(name, tables)),
+        "helper": _helper(name, tables.spaces),
         "observation": observation,
         "number": textwrap.indent("\n".join(number), "    "),
         "shown": "state" if _counts_up(tables) else f"{name}_observations[state]",
@@ -78,6 +79,7 @@ def _constants(prefix: str, tables: Compact) -> Iterator[str]:
     labels, first_action = tables.words.labels, tables.words.names.first_action
     yield f"#define {prefix}_NUM_ACTIONS {tables.num_actions}"
     yield f"#define {prefix}_FIRST_ACTION ({first_action})"
+    yield f"#define {prefix}_FALLBACK_CHOICE ({-1 if tables.fallback is None else tables.fallback})"
     yield f"#define {prefix}_NUM_LABELS {len(labels)}"
     yield f"#define {prefix}_NEEDS_LABELS {int(tables.needs_labels)}"
     for kind, names, first in (("ACTION", tables.action_names, first_action), ("LABEL", labels, 0)):
@@ -128,30 +130,44 @@ def _array(
     return "\n    ".join([f"/* {meaning} */\nstatic const LEXJAX_ROM {kind} {name}{shape} = {{", *lines]) + "\n};"
 
 
-def _numbering(spaces: Spaces | None) -> tuple[str, list[str]]:
+def _helper(name: str, spaces: Spaces | None) -> str:
+    """The function that `_numbering` calls, if any."""
+    if spaces is None or not (spaces.binned or spaces.hashed):
+        return ""
+    return fill("single.h.in" if spaces.binned else "mix.h.in", name=name) + "\n"
+
+
+def _numbering(name: str, spaces: Spaces | None) -> tuple[str, list[str]]:
     """The parameter that takes an observation, and the lines of a function that numbers it."""
     if spaces is None:
-        return "int32_t observation", ["return observation;"]
+        return "int32_t observation", ["(void)inside;", "return observation;"]
     ends = [end for axis in spaces.axes if axis.edges is None for end in (axis.first, axis.first + axis.size)]
     kind = _type([*ends, -(2**31)])
     if spaces.binned:
         kind = "float" if all(abs(end) <= 2**24 for end in ends) else "double"
-    lines = ["int32_t number = 0, digit;" if any(axis.edges != () for axis in spaces.axes) else "int32_t number = 0;"]
+    parameter = f"{kind} observation" if spaces.scalar else f"const {kind} observation[{spaces.width}]"
+    lines = ["float value;" if spaces.binned else "(void)inside;"]
+    if spaces.hashed:
+        term = f"{name}_mix({name}_mix(i + 1) ^ (uint32_t)observation{'' if spaces.scalar else '[i]'})"
+        loop = f"for (uint32_t i = 0; i < {spaces.hashed}; i++) sum += {term};"
+        return parameter, [*lines, "uint32_t sum = 0;", loop, f"return (int32_t)(sum % {spaces.size}u);"]
+    lines += ["int32_t number = 0, digit;" if any(axis.edges != () for axis in spaces.axes) else "int32_t number = 0;"]
     for position, axis in enumerate(spaces.axes):
-        value = "observation" if spaces.scalar else f"observation[{position}]"
+        given = "observation" if spaces.scalar else f"observation[{position}]"
+        if spaces.binned:
+            lines.append(f"if (!{name}_single((float){given}, &value)) return -1;")
         if axis.edges is None:
-            lines.append(f"if (!({value} >= {axis.first} && {value} < {axis.first + axis.size})) return -1;")
-            lines.append(f"digit = (int32_t)({value} - ({axis.first}));")
+            lines.append(f"if (!({given} >= {axis.first} && {given} < {axis.first + axis.size})) return -1;")
+            lines.append(f"digit = (int32_t)({given} - ({axis.first}));")
             if spaces.binned:
-                lines.append(f"if ({value} > ({kind})(digit + ({axis.first}))) return -1; /* It is not whole. */")
+                lines.append(f"if ({given} > ({kind})(digit + ({axis.first}))) return -1; /* It is not whole. */")
         else:
-            lines.append(f"if (!({value} <= 0 || {value} > 0)) return -1; /* It is not a number. */")
+            lines.append("if (value <= {!r}f || value >= {!r}f) *inside = false;".format(*spaces.limits(position)))
             if not axis.edges:
                 continue
             edges = textwrap.wrap(", ".join(f"{float(edge)!r}f" for edge in axis.edges), 108)
             table = f"edges_{position}"
             lines += [f"static const LEXJAX_ROM float {table}[] = {{", *(f"    {line}" for line in edges), "};"]
-            lines.append(f"for (digit = 0; digit < {axis.size - 1} && {table}[digit] <= (float){value};) digit++;")
+            lines.append(f"for (digit = 0; digit < {axis.size - 1} && {table}[digit] <= value;) digit++;")
         lines.append(f"number = number * {axis.size} + digit;")
-    parameter = f"{kind} observation" if spaces.scalar else f"const {kind} observation[{len(spaces.axes)}]"
     return parameter, [*lines, f"return number + {spaces.base};" if spaces.base else "return number;"]

@@ -29,8 +29,11 @@ def write_python(path: FilePath, controller: Controller) -> None:
         action_names=_names(tables.action_names),
         mix=tables.mix,
         patience=tables.patience if math.isfinite(tables.patience) else 'float("inf")',
+        fallback=None if tables.fallback is None else words.names.first_action + tables.fallback,
         axes=_rows(axes),
-        parts=spaces.parts if spaces else (),
+        limits=_rows([*map(spaces.limits, range(len(axes)))] if spaces and spaces.binned else []),
+        hashed=spaces.hashed if spaces else 0,
+        parts=tuple(tuple(map(_key, path)) for path in spaces.parts) if spaces else (),
         scalar=bool(spaces and spaces.scalar),
         base=spaces.base if spaces else 0,
         letters=_rows([_names(name for name in words.labels if name in letter) for letter in words.letters]),
@@ -46,6 +49,10 @@ def write_python(path: FilePath, controller: Controller) -> None:
 def _names(names: Iterable[str]) -> tuple[str, ...]:
     """As plain strings: the `repr` of NumPy's would call NumPy."""
     return tuple(map(str, names))
+
+
+def _key(key: int | str) -> int | str:
+    return str.__str__(key) if isinstance(key, str) else key
 
 
 def _rows(rows: Sequence[object], captions: Sequence[str] = ()) -> str:

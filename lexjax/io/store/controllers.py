@@ -72,6 +72,7 @@ def pack_controller(controller: Controller) -> tuple[Meta, Arrays]:
         "ltl": words.ltl,
         "labels": words.labels,
         "letters": pack_letters(words.letters),
+        "fallback": controller.fallback,
     }
     arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, controller)
     for name in ("controller.mix", "controller.patience"):  # `replace` may have set one number for a whole batch.
@@ -86,8 +87,12 @@ def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
         Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
     )
     batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
-    return Controller(
+    controller = Controller(
         automata=Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch)),
         **unpack("controller", _POLICY, arrays, sizes, batch),
         vocabulary=replace(words, ticket=np.broadcast_to(words.ticket, (*batch, *words.ticket.shape))),
+        fallback=meta.get("fallback"),
     )
+    if controller.fallback not in (None, *range(sizes["C"] - sizes["E"])):
+        raise ValueError("its fallback is no action")
+    return controller

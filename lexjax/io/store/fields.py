@@ -1,15 +1,13 @@
 """The pieces that the stored formats share: arrays with declared axes, names and letters."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.names import Layout, Names
-from lexjax.envs.spaces import Axis, Spaces
+from lexjax.envs.spaces import Spaces
 
 
 class Field(NamedTuple):
@@ -52,7 +50,7 @@ def pack_names(names: Names) -> Meta:
         "states": names.states,
         "actions": names.actions,
         "layout": layout and {"rows": layout.rows, "walls": layout.walls, "traps": layout.traps},
-        "spaces": names.spaces and asdict(names.spaces),
+        "spaces": names.spaces and names.spaces.to_json(),
         "mismatch": names.mismatch,
         "pooled": names.pooled,
     }
@@ -66,21 +64,10 @@ def unpack_names(meta: Meta) -> Names:
         states=tuple(meta["states"]),
         actions=tuple(map(tuple, meta["actions"])),
         layout=layout and Layout(tuple(layout["rows"]), layout["walls"], layout["traps"]),
-        spaces=meta.get("spaces") and _unpack_spaces(meta["spaces"]),
+        spaces=meta.get("spaces") and Spaces.from_json(meta["spaces"]),
         mismatch=str(meta.get("mismatch", "")),
         pooled=bool(meta.get("pooled")),
     )
-
-
-def _unpack_spaces(meta: Meta) -> Spaces:
-    axes = []
-    for axis in meta["axes"]:
-        size, edges = int(axis["size"]), None if axis["edges"] is None else tuple(map(float, axis["edges"]))
-        if edges is not None and (len(edges) != size - 1 or not all(low < high for low, high in pairwise(edges))):
-            raise ValueError("its bins are out of order")
-        axes.append(Axis(size, int(axis["first"]), edges))
-    parts = tuple(map(tuple, meta["parts"]))
-    return Spaces(tuple(axes), parts, bool(meta["scalar"]), int(meta["base"]), int(meta["first_action"]))
 
 
 def pack_letters(letters: Iterable[frozenset[str]]) -> list[list[str]]:

@@ -7,7 +7,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError, estimate
-from lexjax.envs.gym.observer import Observer
+from lexjax.envs.gym.spaces import observe
 from lexjax.envs.sampled.bins import Bins
 from lexjax.envs.sampled.tally import Tally
 from lexjax.envs.spaces import Axis, Spaces
@@ -37,7 +37,7 @@ def test_bins_are_numbered_as_gymnasium_does_in_python_and_in_jax():
     env = gymnasium.make("MountainCar-v0")
     wrapped, spaces = (
         gymnasium.wrappers.DiscretizeObservation(env, (7, 4)),
-        Observer(env, None, bins=Bins([7, 4])).spaces,
+        observe(env, None, bins=Bins([7, 4])).spaces,
     )
     points = np.random.default_rng(0).uniform([-1.5, -0.1], [1, 0.1], (300, 2)).astype(np.float32)
     expected = [wrapped.observation(point) for point in points]
@@ -50,7 +50,7 @@ def test_bins_are_numbered_as_gymnasium_does_in_python_and_in_jax():
 
 def test_a_label_is_judged_on_the_true_observation_and_a_saved_controller_takes_that(tmp_path):
     labels = {"dock": {"low": 0.7, "high": 0.85}, "off": "terminated", "far": [{"high": -0.9}, {"low": 0.9}]}
-    observer = Observer(Line(), labels, bins=Bins(4, -1, 1))
+    observer = observe(Line(), labels, bins=Bins(4, -1, 1))
     assert [observer.start([x]).labels[0] for x in (0.69, 0.7, 0.85, 0.86)] == [False, True, True, False]
     assert [observer.start([x]).labels[1] for x in (-0.9, 0, 0.95)] == [True, False, True]
 

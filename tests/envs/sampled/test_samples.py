@@ -87,3 +87,36 @@ def test_a_file_that_does_not_fit_is_refused_and_left_alone(tmp_path):
         with pytest.raises(InputError, match=message):
             estimate(env, samples=place)
     assert not env.steps
+
+
+class Paying(gymnasium.Wrapper):
+    """It records no arguments, and `paid` is both one of them and its state."""
+
+    def __init__(self, env, rate, paid=0):
+        super().__init__(env)
+        self.rate, self.paid = rate, paid
+
+    def step(self, action):
+        self.paid += self.rate
+        return self.env.step(action)
+
+
+def lake(row="SFG"):
+    return gymnasium.make("FrozenLake-v1", desc=np.array([row], "c"))
+
+
+@pytest.mark.parametrize(
+    ("make", "values", "name"),
+    [
+        (lake, ("SFG", "SGF"), "`(desc|P)` of FrozenLakeEnv"),
+        (lambda slips: type(lake().unwrapped)(desc=["SFG"], is_slippery=slips), (True, False), "`P`"),
+        (lambda chance: gymnasium.wrappers.StickyAction(lake(), chance), (0, 0.9), "`repeat_action_probability`"),
+        (lambda rate: Paying(lake(), rate), (1, 2), "`rate` of Paying"),
+    ],
+)
+def test_every_argument_tells_environments_apart(make, values, name, tmp_path):
+    env = make(values[0])
+    for same_again in (env, env, make(values[0])):
+        assert estimate(same_again, steps=200, samples=tmp_path / "lake.npz").num_states == 3
+    with pytest.raises(InputError, match=f"another environment, in the {name}"):
+        estimate(make(values[1]), steps=200, samples=tmp_path / "lake.npz")
