@@ -71,6 +71,15 @@ def read_archive(path: FilePath, kind: str) -> tuple[Meta, Arrays]:
             return manifest["meta"], {name: _read_array(archive, f"{name}.npy") for name in manifest["arrays"]}
 
 
+def archive_kind(path: FilePath) -> str:
+    """What a file holds, or nothing if it is no archive."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(_MANIFEST) as member:
+            return str(json.loads(member.read(2**28))["kind"])
+    except _SYMPTOMS:
+        return ""
+
+
 @contextmanager
 def reporting_damage(path: FilePath) -> Iterator[None]:
     """Blame the file for whatever goes wrong while its contents are taken apart."""

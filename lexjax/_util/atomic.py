@@ -6,6 +6,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,11 +19,37 @@ _FIXES = {
     errno.EDQUOT: "Free some space, or choose another disk.",
     errno.ENOENT: "Make its folder first.",
 }
+_inputs: ContextVar[list[str] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this, no file that was read may be replaced."""
+    token = _inputs.set([])
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: FilePath) -> None:
+    """Record that a user's file is being read."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(os.path.abspath(path))
+
+
+def check_not_input(path: FilePath) -> None:
+    """Refuse to write to a file that was read, under any of its names."""
+    for source in _inputs.get() or ():
+        with suppress(OSError):
+            if os.path.samefile(source, path):
+                raise InputError(f"Cannot write {path}: it would replace the input {source}. Choose another name.")
 
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` once all of it is on the disk. Until then the old file stays."""
+    check_not_input(path)
     target = Path(os.path.realpath(path))  # A link stays a link.
     temporary = target.parent / f".lexjax-{secrets.token_hex(8)}.tmp"
     try:

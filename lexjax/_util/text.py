@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 
+from lexjax._util.atomic import note_input
 from lexjax._util.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**20
@@ -50,6 +51,7 @@ def normal(text: str) -> str:
 def _opened(path: str | os.PathLike[str]) -> Iterator[io.BufferedReader]:
     try:
         with open(path, "rb") as file:
+            note_input(path)
             yield file
     except InputError:
         raise

@@ -59,6 +59,7 @@ def run_study(
     if joined := join_cluster(*cluster):  # Before the user's code, which may start JAX.
         note(f"This is host {jax.process_index()} of {jax.process_count()}. If one dies, the others stop. {resume}")
     problems = dict(loaded.get(source) or import_problem(source) for source in wanted.problems)
+    check_files(controllers, out)
     if any(map(simulator_of, problems.values())) and any(path.suffix.lower() == ".prism" for path in controllers):
         raise InputError("A PRISM chain needs a table, and a simulator has none. Give --controller another format.")
     stored = folder.plan if (folder := begun(out)) else None

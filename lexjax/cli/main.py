@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from lexjax import __version__
+from lexjax._util.atomic import protecting_inputs
 from lexjax._util.errors import InputError
 from lexjax.cli.commands import check, compile, evaluate, examples, plot, solve, train
 from lexjax.cli.terminal import note, prepare_streams, say
@@ -51,7 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     prepare_streams()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), protecting_inputs():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         try:
             app(arguments, prog_name="lexjax")

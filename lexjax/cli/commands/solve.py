@@ -28,6 +28,7 @@ def solve(
     check_files(controller or [])
     every = parse_patience("auto" if patience is None else patience)
     loaded = one_problem(problem)
+    check_files(controller or [])
     best = solve(loaded, patience=every)
     steps = float(best.controller.patience)
     record = {name: getattr(best.values, name) for name in (*BEST, "period", "estimated", "mismatched")}
