@@ -2,6 +2,7 @@
 
 import os
 import platform
+import stat
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +18,7 @@ _MOST_BYTES = 500 * 10**6
 
 @contextmanager
 def compiled_programs(keep: bool) -> Iterator[None]:
-    """Within this, JAX uses the cache. A folder that JAX was already given is left as it is."""
+    """Within this, JAX uses the cache. What JAX was told by the user is left as it is."""
     if not keep or os.environ.get("LEXJAX_NO_CACHE", "").lower() not in ("", "0", "false"):
         jax.config.update("jax_enable_compilation_cache", False)
     if not jax.config.values["jax_enable_compilation_cache"] or jax.config.values["jax_compilation_cache_dir"]:
@@ -28,9 +29,17 @@ def compiled_programs(keep: bool) -> Iterator[None]:
     with suppress(OSError):
         root.mkdir(mode=0o700, parents=True, exist_ok=True)  # The programs are run, so only their owner may write.
         folder.mkdir(mode=0o700, exist_ok=True)
-        _shrink(root)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        if exposed := _open_to_others(root) or _open_to_others(folder):
+            warnings.warn(
+                f"Compiled programs are not kept, since others may write to {exposed} and so have them run their code. "
+                "Make it yours alone, as with chmod go-w, or give --no-cache.",
+                stacklevel=1,
+            )
+        else:
+            _shrink(root)
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     with warnings.catch_warnings():
         show = warnings.showwarning
 
@@ -44,6 +53,20 @@ def compiled_programs(keep: bool) -> Iterator[None]:
         warnings.showwarning = mend
         warnings.filterwarnings("always", ".*persistent compilation cache")
         yield
+
+
+def _open_to_others(folder: Path) -> Path | None:
+    """The folder, if another user may write to it; or one above it, if another may put a folder in its place."""
+    if not hasattr(os, "getuid"):  # On Windows, the mode does not tell.
+        return None
+    if (status := folder.stat()).st_uid != os.getuid() or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+        return folder
+    for above in (*folder.absolute().parents, *folder.resolve().parents):
+        status = above.stat()
+        writers = stat.S_IWOTH | stat.S_IWGRP * (status.st_gid != os.getgid())  # Many users have a group to themselves.
+        if status.st_uid not in (0, os.getuid()) or (status.st_mode & writers and not status.st_mode & stat.S_ISVTX):
+            return above
+    return None
 
 
 def _shrink(root: Path) -> None:

@@ -33,7 +33,12 @@ def join_cluster(coordinator: str | None, hosts: int | None, host: int | None) -
     jax.config.update("jax_enable_preemption_service", False)
     detection = "slurm" if by_slurm else "deactivate"  # Naming one keeps JAX from probing for others.
     jax.distributed.initialize(
-        coordinator, hosts, host, cluster_detection_method=detection, coordinator_bind_address=listen
+        coordinator,
+        hosts,
+        host,
+        local_device_ids=_own_gpus() if by_slurm else None,
+        cluster_detection_method=detection,
+        coordinator_bind_address=listen,
     )
     return True
 
@@ -42,6 +47,15 @@ def _tasks_of_srun() -> int:
     """The tasks of this step. The shell that salloc opens is a step of one task, in a job that may have more."""
     tasks = os.environ.get("SLURM_STEP_NUM_TASKS", os.environ.get("SLURM_NTASKS", ""))
     return int(tasks) if all(name in os.environ for name in _SLURM) and tasks.isdecimal() else 1
+
+
+def _own_gpus() -> list[int] | None:
+    """All GPUs that this task sees, unless it shares them with others. Under Slurm, JAX would take only one."""
+    alone = os.environ.get("SLURM_STEP_NUM_NODES", os.environ.get("SLURM_NNODES")) == str(_tasks_of_srun())
+    if os.environ.get("JAX_LOCAL_DEVICE_IDS") or not (alone or "SLURM_GPUS_PER_TASK" in os.environ):
+        return None
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES") or os.environ.get("ROCR_VISIBLE_DEVICES")
+    return list(range(len(visible.split(",")))) if visible else []  # To JAX, an empty list hides none.
 
 
 def _address(coordinator: str) -> tuple[str, int]:

@@ -80,7 +80,10 @@ Curve = Annotated[
 SaveEvery = Annotated[float, Option(metavar="SECONDS", help="The time between two saves of runs under way.")]
 Memory = Annotated[
     str | None,
-    Option(metavar="SIZE", help="A host's budget for runs and results, such as 2GB. By default, half of it."),
+    Option(
+        metavar="SIZE",
+        help="A host's budget for runs and results, such as 2GB. By default, half of it; at most that of its GPUs.",
+    ),
 ]
 Coordinator = Annotated[str | None, Option(metavar="HOST:PORT", help="Where host 0 listens, to run on several hosts.")]
 HostCount = Annotated[

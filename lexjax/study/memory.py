@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from numbers import Real
 from pathlib import Path
 
@@ -26,6 +27,11 @@ def budget(memory: float | str | None) -> int:
         size = float(memory)
     if not 1 <= size < 1e30:
         raise InputError(f"`memory` is {memory!r}. Give a size such as 2GB or 512MB.")
+    if size > (on_devices := _on_accelerators()) > 0:
+        warnings.warn(
+            f"`memory` is {memory!r}, but the devices have {_size(on_devices)}. That is the budget.", stacklevel=3
+        )
+        return on_devices
     return int(size)
 
 
@@ -54,6 +60,10 @@ def _available() -> int:
             limits.append(int(Path(path).read_text()))
         except (OSError, ValueError):  # No such file, or no limit.
             continue
-    if on_devices := sum((device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()):
-        limits.append(on_devices)
-    return min(limits)
+    return min(filter(None, [*limits, _on_accelerators()]))
+
+
+def _on_accelerators() -> int:
+    """Their memory, or 0 on a CPU. Each gets an equal share of the runs, so the smallest sets the limit."""
+    limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in jax.local_devices()]
+    return int(min(limits) * len(limits))

@@ -15,6 +15,7 @@ def root(tmp_path, monkeypatch):
     """Where the cache would be, in a process that was given no folder."""
     monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "cache")
     monkeypatch.delenv("LEXJAX_NO_CACHE", raising=False)
+    monkeypatch.delenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", raising=False)
     names = ("jax_compilation_cache_dir", "jax_enable_compilation_cache", "jax_persistent_cache_min_compile_time_secs")
     before = {name: jax.config.values[name] for name in names}
     yield tmp_path / "cache"
@@ -63,9 +64,26 @@ def test_a_folder_that_jax_was_given_comes_first(root):
 
 def test_the_oldest_programs_go_first(root, monkeypatch):
     monkeypatch.setattr(cache, "_MOST_BYTES", 25)
-    (folder := root / "compiled-elsewhere").mkdir(parents=True)
+    root.mkdir(mode=0o700)
+    (folder := root / "compiled-elsewhere").mkdir()
     for age in range(4):
         (folder / str(age)).write_bytes(b"." * 10)
         os.utime(folder / str(age), (1000 - age, 1000 - age))
     compute()
     assert sorted(path.name for path in folder.iterdir()) == ["0", "1"]
+
+
+@pytest.mark.parametrize(("which", "mode"), [("folder", 0o770), ("root", 0o707), ("above", 0o777)])
+def test_a_folder_that_others_may_write_to_is_not_used(root, which, mode):
+    compute()
+    {"folder": next(root.iterdir()), "root": root, "above": root.parent}[which].chmod(mode)
+    jax.config.update("jax_compilation_cache_dir", None)
+    with pytest.warns(UserWarning, match="others may write to"), cache.compiled_programs(True):
+        assert jax.config.values["jax_compilation_cache_dir"] is None
+
+
+def test_the_users_own_setting_stands(root, monkeypatch):
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "500")
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 500)  # as JAX does when it is imported
+    compute()
+    assert root.exists() and not list(root.glob("*/*lambda*"))

@@ -1,7 +1,11 @@
+from types import SimpleNamespace
+
 import jax
 import numpy as np
+import pytest
 
 from lexjax.study.devices import SPLIT, WHOLE, on_devices
+from lexjax.study.memory import budget
 
 
 def test_no_empty_array_enters_shard_map():
@@ -17,3 +21,12 @@ def test_no_empty_array_enters_shard_map():
     assert [variable.aval.shape for variable in call.invars] == [(4,)]
     own, empty = jax.jit(spread)(*arguments)
     assert own.tolist() == [0, 1, 2, 3] and empty.shape == (4, 0)
+
+
+def test_a_budget_is_held_against_the_devices_memory(monkeypatch):
+    assert budget("900GB") == 9e11
+    gpus = [SimpleNamespace(memory_stats=lambda size=size: {"bytes_limit": size}) for size in (10**8, 3 * 10**8)]
+    monkeypatch.setattr("jax.local_devices", lambda: gpus)
+    assert (budget(None), budget("150MB")) == (1e8, 1.5e8)
+    with pytest.warns(UserWarning, match="the devices have 200 MB"):
+        assert budget("1GB") == 2e8

@@ -77,3 +77,21 @@ def test_a_lone_task_in_a_slurm_job_joins_nobody(monkeypatch):
     assert not cluster.join_cluster(None, 1, None)
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "1")
     assert not cluster.join_cluster(None, None, None)
+
+
+@pytest.mark.parametrize(
+    ("given", "gpus"),
+    [
+        ({"SLURM_STEP_NUM_NODES": "2", "CUDA_VISIBLE_DEVICES": "0,1,4,5"}, [0, 1, 2, 3]),
+        ({"SLURM_STEP_NUM_NODES": "2"}, []),
+        ({"SLURM_STEP_NUM_NODES": "1", "SLURM_GPUS_PER_TASK": "1", "CUDA_VISIBLE_DEVICES": "3"}, [0]),
+        ({"SLURM_STEP_NUM_NODES": "1", "CUDA_VISIBLE_DEVICES": "0,1"}, None),
+        ({"SLURM_STEP_NUM_NODES": "2", "JAX_LOCAL_DEVICE_IDS": "1"}, None),
+    ],
+)
+def test_a_task_takes_all_the_gpus_that_it_does_not_share(monkeypatch, given, gpus):
+    calls = []
+    monkeypatch.setattr("jax.distributed.initialize", lambda *_, **options: calls.append(options))
+    monkeypatch.setattr("jax.config.update", lambda *_: None)
+    monkeypatch.setattr("os.environ", SLURM | {"SLURM_PROCID": "0"} | given)
+    assert cluster.join_cluster(None, None, None) and calls[0]["local_device_ids"] == gpus
