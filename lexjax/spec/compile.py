@@ -72,8 +72,8 @@ def compile_rules(
                     trees.append(None)
                     continue
                 tree = parse(rule, known, others=names is None, words=words)
-                if words and (doubt := _other_reading(tree, read_as_prism(rule, names, words))):
-                    warnings.warn(doubt, stacklevel=3)
+                if words and (warning := _other_reading(tree, read_as_prism(rule, names, words))):
+                    warnings.warn(warning, stacklevel=3)
                 members.append(_compile_formula(tree, shown, safety))
                 trees.append(tree)
         if isinstance(rules, str | Hoa):
@@ -125,11 +125,12 @@ def _compile_formula(tree: Formula, label_sets: LabelSets, safety: bool) -> Auto
     try:
         return to_tensors(from_formula(tree, alphabet), alphabet, str(tree), safety)
     except TooLarge as error:
-        raise InputError(_blame_window(tree, error)) from None
+        hint = "" if label_sets else " Or compile against a table, where only the label sets that it shows count."
+        raise InputError(_blame_window(tree, error) or f"{error}{hint}") from None
 
 
 def _blame_window(tree: Formula, error: TooLarge) -> str:
-    """The refusal, with the bounded operator that is its likely cause."""
+    """The refusal, with the bounded operator that is its likely cause. Empty if there is none."""
     windows = {part: part.bounds for part in tree.parts() if part.bounds}
     late = max(windows, key=lambda part: windows[part][0], default=None)
     long = sorted(
@@ -144,7 +145,7 @@ def _blame_window(tree: Formula, error: TooLarge) -> str:
     if long:
         names = " and ".join(map(excerpt, long[-2:]))
         return f"{passed} Each deadline multiplies the states by its bound. Shorten {names}, or use fewer conjuncts."
-    return str(error)
+    return ""
 
 
 def _compile_hoa(hoa: Hoa, labels: Sequence[str] | None, label_sets: LabelSets, safety: bool) -> Automaton:

@@ -29,10 +29,7 @@ class TooLarge(InputError):
     """An automaton, or the work of making it, has passed a limit."""
 
     def __init__(self, limit: str) -> None:
-        super().__init__(
-            f"The automaton passes the limit of {limit}. Use fewer conjuncts or shorter bounds, "
-            "or compile against an environment, where only the label sets that it shows count."
-        )
+        super().__init__(f"The automaton passes the limit of {limit}. Use fewer conjuncts or shorter bounds.")
         self.limit = limit
 
 

@@ -79,3 +79,16 @@ def test_limits_that_take_seconds_to_reach(monkeypatch, module, limit, message):
     monkeypatch.setattr(module, limit, 8)
     with pytest.raises(InputError, match=message):
         compile_ltl(each("F G p{i}", "|", 9))
+
+
+def test_a_patrol_costs_a_state_for_each_goal():
+    goals = [{f"p{i}"} for i in range(1000)]
+    assert compile_ltl(each("G F p{i}", "&", 1000), label_sets=[set(), *goals]).num_states == 1000
+
+
+def test_a_table_is_advised_only_if_there_is_none(monkeypatch):
+    monkeypatch.setattr(automaton, "MAX_TABLE", 1)
+    with pytest.raises(InputError, match="compile against a table"):
+        compile_ltl("F a")
+    with pytest.raises(InputError, match=r"shorter bounds\.$"):
+        compile_ltl("F a", label_sets=[{"a"}, set()])

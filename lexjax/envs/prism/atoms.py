@@ -5,7 +5,7 @@ Axes: S states, V variables.
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, blaming, suggest
 from lexjax.envs.mdp import MDP
-from lexjax.envs.prism.expression import Expression, Value, evaluate, names_in, substitute
+from lexjax.envs.prism.expression import FUNCTIONS, Expression, Value, evaluate, names_in, substitute
 from lexjax.envs.prism.syntax import parse_expression
 from lexjax.envs.tables.build import check_size
 
 _OPERAND = r"[A-Za-z_]\w*|\d*\.?\d+(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"\s*(?:({_OPERAND})|(<?--?>|<=>|=>|<>|/\\|[<>!=]=|\S))")
-_INFIX = ("=", "==", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "^", "%")
+_ARITHMETIC = ("+", "-", "*", "/", "^", "%")
+_INFIX = ("=", "==", "!=", "<", "<=", ">", ">=", *_ARITHMETIC)
 _COMPARES = re.compile("[=<>]")
 _TEMPORAL = "FGXYOH"
 
@@ -63,8 +64,10 @@ class Words:
         return None
 
     def whole(self, text: str, start: int) -> tuple[int, int] | None:
-        """The value and the end of the number, constant or bracketed integer that begins at `start`, if one does."""
-        end = _skip_operand(text, start, calls=False)
+        """The value and the end of the arithmetic on constants that begins at `start`, if any does."""
+        end = _skip_operand(text, start, _is_function)
+        while end and (token := _TOKEN.match(text, end)) and token[2] in _ARITHMETIC:
+            end = _skip_operand(text, token.end(), _is_function)
         expression = parse_expression(text[start:end]) if end else None
         if not (end and expression):
             return None
@@ -157,13 +160,17 @@ def _find_ends(text: str, start: int) -> list[int]:
     return ends[:8][::-1] if len(ends) <= 8 else [ends[-1], *ends[:7][::-1]]
 
 
-def _skip_operand(text: str, position: int, calls: bool = True) -> int | None:
-    """The end of a name, a number, a call or a bracket, with its signs."""
+def _is_function(name: str) -> bool:
+    return name == "func" or name in FUNCTIONS
+
+
+def _skip_operand(text: str, position: int, calls: Callable[[str], bool] = str.isidentifier) -> int | None:
+    """The end of a name, a number, a call of a name that `calls` allows, or a bracket, with its signs."""
     while (token := _TOKEN.match(text, position)) and token[2] == "-":
         position = token.end()
     if token and token[1]:
         bracket = _TOKEN.match(text, token.end())
-        if not (calls and bracket and bracket[2] == "(" and token[1].isidentifier() and token[1].strip(_TEMPORAL)):
+        if not (bracket and bracket[2] == "(" and calls(token[1]) and token[1].strip(_TEMPORAL)):
             return token.end()
         position, token = token.end(), bracket
     if not token or token[2] != "(":

@@ -61,6 +61,7 @@ _OPERATORS: dict[str, _Operator] = {
     "round()": (1, 1, lambda x: np.floor(x + 0.5)),  # Ties go up.
     "log()": (2, 2, lambda x, base: np.log(x) / np.log(base)),
 }
+FUNCTIONS = tuple(name.removesuffix("()") for name in _OPERATORS if name.endswith("()"))
 
 
 class Value(NamedTuple):
@@ -156,8 +157,7 @@ def names_in(expression: Expression) -> list[str]:
 def _check(operator: str, sorts: list[str]) -> None:
     name = operator.removesuffix("()")
     if operator not in _OPERATORS:
-        functions = [other.removesuffix("()") for other in _OPERATORS if other.endswith("()")]
-        raise InputError(f"There is no function {name!r}. {suggest(name, functions)}")
+        raise InputError(f"There is no function {name!r}. {suggest(name, FUNCTIONS)}")
     least, most, _ = _OPERATORS[operator]
     if not least <= len(sorts) <= most:
         raise InputError(f"`{name}` takes {least} argument{'s' * (least > 1)}, and is given {len(sorts)}.")

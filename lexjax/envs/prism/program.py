@@ -2,6 +2,7 @@
 
 import graphlib
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -37,8 +38,23 @@ class Program:
         """The values that a variable may take. One with no bounds has 32 bits."""
         if not variable.bounds:
             return range(2) if variable.sort == "bool" else range(-(2**31), 2**31)
-        low, high = (_constant(bound, "int", self.scope) for bound in variable.bounds)
+        low, high = (int(_integer(bound, self.constants, self.scope)) for bound in variable.bounds)
         return range(low, high + 1)
+
+
+def is_quotient(expression: Expression, constants: list[Definition]) -> bool:
+    """Whether only `/` can make a fraction of it. Storm then lets it stand for an integer, though PRISM does not."""
+    doubles = {constant.name for constant in constants if constant.sort == "double"}
+    return not any(isinstance(item, float) if kind == "value" else item in doubles for kind, item in expression)
+
+
+def warn_of_fraction(line: int, finding: str) -> None:
+    """Say that a model is read as by Storm."""
+    warnings.warn(
+        f"Line {line}: {finding}, which PRISM refuses. As in Storm, the fraction stays, and is cut off only in a "
+        "variable's value or range. To round it, write floor(a/b).",
+        stacklevel=2,
+    )
 
 
 def at_line(line: int) -> AbstractContextManager[None]:
@@ -77,6 +93,7 @@ def resolve(declared: Declarations, constants: object, reward: str | None) -> Pr
     _check_distinct([Definition(0, "init", None), *declared.labels])
     _check_variables(program)
     _check_expressions(program, declared)
+    _check_writers(program)
     _check_system(declared)
     return program
 
@@ -121,8 +138,20 @@ def _define(constants: list[Definition], given: object) -> dict[str, Any]:
     for constant in constants:
         if constant.value:
             with at_line(constant.line):
-                values[constant.name] = _constant(constant.value, constant.sort, values)
+                if constant.sort != "int":
+                    values[constant.name] = _constant(constant.value, constant.sort, values)
+                    continue
+                values[constant.name] = value = _integer(constant.value, constants, values)
+            if value % 1:
+                warn_of_fraction(constant.line, f"The integer {constant.name!r} is {value:g}")
     return values
+
+
+def _integer(expression: Expression, constants: list[Definition], values: Mapping[str, Any]) -> Any:
+    """A constant integer, or the fraction that Storm lets stand for one."""
+    value = _constant(expression, "double", values)
+    is_fraction = abs(value) < 2**53 and value % 1 and is_quotient(expression, constants)
+    return value if is_fraction else _constant(expression, "int", values)
 
 
 def _constant(expression: Expression, sort: str, constants: Mapping[str, Any]) -> Any:
@@ -142,8 +171,8 @@ def _copy_modules(modules: list[Module], formulas: Mapping[str, Expression]) -> 
             base = done[module.base] if module.base else module
             if len(renaming) < len(module.renaming):
                 raise InputError("A name is renamed twice. Rename it once.")
-            if module.base and (kept := [each.name for each in base.variables if each.name not in renaming]):
-                raise InputError(f"The copy shares the variable {kept[0]!r} with {base.name!r}. Rename it too.")
+            if module.base and (shared := [each.name for each in base.variables if each.name not in renaming]):
+                raise InputError(f"The copy shares the variable {shared[0]!r} with {base.name!r}. Rename it too.")
             done[module.name] = module._replace(
                 variables=tuple(_rewrite_variable(variable, formulas, renaming) for variable in base.variables),
                 commands=tuple(_rewrite_command(command, formulas, renaming) for command in base.commands),
@@ -208,6 +237,8 @@ def _check_variables(program: Program) -> None:
         with at_line(variable.line):
             if not (values := program.range(variable)):
                 raise InputError(f"The range of {variable.name!r} is empty. Widen it.")
+            if any(_integer(bound, program.constants, program.scope) % 1 for bound in variable.bounds):
+                warn_of_fraction(variable.line, f"The range of {variable.name!r} ends at a fraction")
             if variable.first and program.initial:
                 raise InputError(f"{variable.name!r} has an `init`, and so has the model. Keep one of the two.")
             if variable.first and (first := _constant(variable.first, variable.sort, program.scope)) not in values:
@@ -250,6 +281,20 @@ def _check_targets(line: int, names: list[str], own: Mapping[str, str], program:
             if any(variable.name == name for variable in program.variables):
                 raise InputError(f"Line {line} updates {name!r}, which is another module's. Make it `global`.")
             raise InputError(f"Line {line} updates {name!r}, which is no variable. {suggest(name, own)}")
+
+
+def _check_writers(program: Program) -> None:
+    """Commands that synchronise move at once, so they cannot both update a variable."""
+    writers: dict[tuple[str, str], tuple[str, int]] = {}
+    for module in program.modules:
+        for line, action, _, outcomes in module.commands:
+            for name in (name for outcome in outcomes for name, _ in outcome.updates if action):
+                other, first = writers.setdefault((action, name), (module.name, line))
+                if other != module.name:
+                    raise InputError(
+                        f"Line {line}: The modules {other!r} (line {first}) and {module.name!r} both update the global "
+                        f"{name!r} on the action {action!r}, which they take together. Update it in one of them."
+                    )
 
 
 def _check_system(declared: Declarations) -> None:

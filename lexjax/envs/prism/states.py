@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from lexjax._util.errors import InputError
 from lexjax.envs.prism.atoms import Words
 from lexjax.envs.prism.expression import Expression, evaluate
-from lexjax.envs.prism.program import Program, at_line
+from lexjax.envs.prism.program import Program, at_line, is_quotient, warn_of_fraction
 from lexjax.envs.prism.writer import NOISE, PREFIX
 from lexjax.envs.tables import build
 
 BUILT_IN = ("init", "deadlock")  # labels
+Evaluator = Callable[[Expression, str], NDArray[Any]]
 
 
 class States:
@@ -42,7 +43,7 @@ class States:
             (*BUILT_IN, *(label.name for label in program.labels)),
         )
 
-    def evaluator(self, states: NDArray[np.int64]) -> Callable[[Expression, str], NDArray[Any]]:
+    def evaluator(self, states: NDArray[np.int64]) -> Evaluator:
         """A function from an expression and its sort to its value in each of some states."""
         scope = self.words.scope(states)
 
@@ -91,7 +92,7 @@ def check_commands(program: Program, states: States, takers: Mapping[str, NDArra
                 possible = enabled[chance > NOISE]
                 taken = there if len(possible) == len(enabled) else states.evaluator(possible)
                 for name, value in updates:
-                    after, values = taken(value, sorts[name]), ranges[name]
+                    after, values = _updated(program, command.line, taken, name, value, sorts[name]), ranges[name]
                     if (bad := np.flatnonzero((after < values.start) | (after >= values.stop))).size:
                         raise InputError(
                             f"In state {states.names[possible[bad[0]]]!r}, an update takes a variable out of its "
@@ -106,6 +107,16 @@ def check_commands(program: Program, states: States, takers: Mapping[str, NDArra
     if len(inside) < states.size:
         raise InputError("An update takes a variable out of its range. Widen it.")
     return finding
+
+
+def _updated(program: Program, line: int, at: Evaluator, name: str, value: Expression, sort: str) -> NDArray[Any]:
+    """What an update gives its variable."""
+    if sort == "int" and is_quotient(value, program.constants):
+        exact = at(value, "double")
+        if (np.abs(exact) <= 2**53).all() and (cut := exact % 1 != 0).any():
+            warn_of_fraction(line, f"An update gives {name!r} the value {exact[cut][0]:g}")
+            return exact.astype(np.int64)
+    return at(value, sort)
 
 
 def check_rewards(program: Program, states: States, takers: Mapping[str, NDArray[np.int64]]) -> NDArray[np.float64]:

@@ -38,6 +38,9 @@ def explore(stormpy: Any, program: Program) -> Any:
         model = developer.make_explicit_model_builder[float](description, options, None, limits).build()
     except (RuntimeError, stormpy.exceptions.StormError) as error:
         cause = re.sub(rf"^\w+Exception: |\b{PREFIX}", "", str(error)).rstrip()
+        # The user has seen neither the file that Storm reads, nor its names for the modules.
+        cause = re.sub(r"(?:Error )?in \S*model\.prism(?:, line \d+)?:? ?", "", cause)
+        cause = re.sub(r"(?<=module ')m(\d+)(?=')", lambda found: program.modules[int(found[1])].name, cause)
         if "not have a single initial state" in cause:
             cause = "The model has no initial state. Check that `init` can hold within the variables' ranges."
         raise InputError(cause) from None

@@ -40,9 +40,9 @@ def write_program(program: Program) -> Iterator[str]:
     sorts = {variable.name: variable.sort for variable in program.variables}
     zero = next((f"({PREFIX}{name} = {PREFIX}{name} ? 0 : 1)" for name in sorts), "0")
     yield program.kind
-    for _, name, value, sort in program.constants:
-        if sort == "double":
-            yield f"const double {PREFIX}{name}{f' = {write(value, sort)}' if value else ''};"
+    for _, name, value, _ in program.constants:
+        if isinstance(program.scope[name], float):
+            yield f"const double {PREFIX}{name}" + (f" = {write(value, 'double')};" if value else ";")
     yield from (f"global {declare(variable)}" for variable in program.globals)
     for number, module in enumerate(program.modules):
         yield f"module m{number}"
@@ -115,7 +115,8 @@ def _write_expression(expression: Expression, sort: str, scope: dict[str, Any]) 
 
     whole = fold(expression, leaf, _write_operator)
     if sort == "int" and whole.value.sort == "double":
-        whole = _write_operator("floor()", [whole])
+        down, up = (_write_operator(rounding, [whole]) for rounding in ("floor()", "ceil()"))
+        whole = _write_operator("max()", [down, _write_operator("min()", [up, leaf("value", 0)])])  # towards 0
     return f"({whole.plain})" if whole.level else whole.plain
 
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -41,8 +42,7 @@ _RELATION = re.compile(r"<=(?!>)|>=|<(?![>=-])|>|=(?![>?])|≤|≥")
 _SEPARATOR = re.compile(r":|\.\.|,")
 _ENDLESS = re.compile(r"\$?\s*\]|(?:inf|∞)\s*[\])]")
 _CLOSING = re.compile(r"\]")
-_SUM = re.compile(r"\w+(\s*[-+*/]\s*\w+)+")
-_NUMBER = re.compile(r"[0-9]++(?!\.[0-9]|[eE][0-9])")
+_NUMBER = re.compile(r"[0-9]++(?!\.[0-9]|[eE][0-9]|\s*[-+*/^%])")  # with no arithmetic after it
 _ANY_BOUNDS = re.compile(r"\s*(\[[^\]]+\]|(<=?|>=?|[=≤≥])\s*\w+)")
 
 
@@ -53,6 +53,9 @@ class Scanner:
         self.shown = self.text = text  # Of a pasted property, `text` has all but the formula blanked out.
         self.is_pasted = False
         self.labels, self.others = {normal(name): name for name in labels}, others
+        if words is None and not others:  # A column headed `IN WATER` may be written `in_water`.
+            plain = Counter(map(_plain, self.labels))
+            self.labels |= {_plain(key): name for key, name in self.labels.items() if plain[_plain(key)] == 1}
         self.words = words or Comparisons(None if others else self.labels)
         self.position, self.wants_operand = 0, True
         self._starts = (0, 0)  # of the last token and of this one
@@ -231,14 +234,13 @@ class Scanner:
     def _whole(self) -> int | None:
         """A number of steps: in digits, or from a model's constants."""
         start = self._skip_blanks(self.position)
-        total = self._take(_SUM)
-        if not total and (digits := self._take(_NUMBER)):
+        if digits := self._take(_NUMBER):
             return int(digits) if len(digits) < 10 else MAX_BOUND + 2
         try:
-            found = self.words.whole(f"({total})", 0) if total else self.words.whole(self.text, start)
+            found = self.words.whole(self.text, start)
         except InputError as error:
             raise self.error(str(error), start) from None
-        if found and not total:
+        if found:
             self.position = found[1]
         return found[0] if found and found[0] >= 0 else None
 
@@ -257,6 +259,10 @@ class Scanner:
     def _skip_blanks(self, position: int) -> int:
         match = BLANK.match(self.text, position)
         return match.end() if match else position
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"[\s-]", "_", label.lower())
 
 
 def _likeness(word: str, labels: Iterable[str]) -> float:

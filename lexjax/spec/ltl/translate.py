@@ -18,6 +18,8 @@ from lexjax.spec.ltl.normal_form import to_term
 from lexjax.spec.ltl.past import Monitor
 from lexjax.spec.ltl.terms import Kind, Terms
 
+_MOST_CLAUSES = 256  # that take turns, beyond one for each G F or F G
+
 
 class _State(NamedTuple):
     """The conjuncts take turns to have their promises checked, and a full round is an accepting edge."""
@@ -49,6 +51,7 @@ class _Builder:
         self.terms, self.guesser = terms, Guesser(terms)
         self._entries: dict[Term, _State] = {}
         self._owed: dict[int, dict[Term, Term]] = {}
+        self._factored: dict[Term, tuple[int, Term]] = {}
 
     def enter(self, f: Term) -> _State:
         """The state that starts to check `f`."""
@@ -108,14 +111,27 @@ class _Builder:
                 return TRUE
             return terms.eventually(right) if kind is Kind.RECUR else terms.node(variable)
 
-        return terms.substitute(f, promise, self._owed.setdefault(among, {}))
+        # Putting TRUE for each of the other conjuncts, for each conjunct, would take quadratic time.
+        factors, rest = self._factors(f)
+        own = terms.substitute(rest, promise, self._owed.setdefault(among, {}))
+        return terms.join([own, *map(promise, _bits(factors & among))], TRUE)
+
+    def _factors(self, f: Term) -> tuple[int, Term]:
+        """`f` as a conjunction: the atoms at its root, as bits, and the rest."""
+        if f not in self._factored:
+            terms, factors, rest = self.terms, 0, f
+            while rest > TRUE and terms.low[rest] == FALSE:
+                factors, rest = factors | 1 << terms.variable[rest], terms.high[rest]
+            terms.budget.spend(factors.bit_count())
+            self._factored[f] = factors, rest
+        return self._factored[f]
 
     def _split(self, f: Term) -> tuple[int, ...]:
         """The promising atoms of each conjunct of `f`. A set inside another needs no turn of its own."""
         terms = self.terms
         if not terms.traits(f).promises:
             return ()
-        clauses = terms.primes(f, TRUE, 256)
+        clauses = terms.primes(f, TRUE, _MOST_CLAUSES + terms.traits(f).limits.bit_count())
         sets = {terms.traits(f).promising} if clauses is None else set(map(terms.promising, clauses))
         sets.discard(0)
         terms.budget.spend(len(sets) ** 2 // 4)
@@ -125,3 +141,9 @@ class _Builder:
         """False if the automaton surely leaves `f` for good, so that a guess can wait."""
         closure = self.terms.traits(f).closure
         return any(self.terms.traits(g).closure == closure for g in self.terms.step(f))
+
+
+def _bits(mask: int) -> Iterator[int]:
+    while mask:
+        yield (mask & -mask).bit_length() - 1
+        mask &= mask - 1

@@ -140,3 +140,21 @@ def test_what_is_made_from_such_a_problem_stands_without_the_model(path, mdp, tm
 
     stored = lexjax.solve(unpack_problem(*pack_problem(problem))).values
     assert (stored.safety, stored.ltl) == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    ("bound", "plain"),
+    [
+        ("<=N*(N-1)", "<=6"),
+        ("[N-1,(N+1)*2]", "[2,8]"),
+        ("<=N^2", "<=9"),
+        ("<=2*(N-1)", "<=4"),
+        ("<=min(N, 2)+1", "<=3"),
+        ("[floor(N/2)..N]", "[1,3]"),
+        ("<=N", "<=3"),
+    ],
+)
+def test_a_bound_may_be_any_arithmetic_on_constants(mdp, bound, plain):
+    for form in ("F{} (k=N)", "Pmax=? [ x>0 U{} k=N ]", "F{} end"):
+        one, other = (make_problem(mdp, ltl=form.format(each)).vocabulary.value.ltl for each in (bound, plain))
+        assert one == other

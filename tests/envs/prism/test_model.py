@@ -236,8 +236,8 @@ def test_other_model_types_are_refused_by_name(read, kind):
         (model("[] true -> 0.5:true;\n[] true -> 1.5:(x'=1);", kind="dtmc"), r"Line 4: .* sum to 0\.5"),
         (model("[a] true -> 0.5:true;", "module n [a] true -> 2:true; endmodule"), r"Line 4: .* sum to 0\.5"),
         (model("[] true -> -0.5:(x'=1) + 1.5:(x'=1);"), r"a probability is -0\.5"),
-        (model("[] x<2 -> (x'=x+1); [] true -> (x'=x/2);"), r"In state 'x=1': A fraction .* floor\(a/b\)"),
-        (model(STAY, "const int N = 7/2;"), "Line 6: A fraction"),
+        (model("[] x<2 -> (x'=x+1); [] true -> (x'=x*0.5);"), r"In state 'x=1': A fraction .* floor\(a/b\)"),
+        (model(STAY, "const int N = 7.0/2;"), "Line 6: A fraction"),
         (model("[] mod(1, x)=0 -> true;"), "Line 4: In state 'x=0': `mod` has a divisor that is not positive"),
         (model(STAY, 'label "a" = 2^(x-1)>0;'), "Line 6: In state 'x=0': An integer has a negative power"),
         (model("[] true -> (x'=floor(1/x));"), "is not finite"),
@@ -247,6 +247,10 @@ def test_other_model_types_are_refused_by_name(read, kind):
         (model("[] abs(x)=0 -> true;"), "no function 'abs'"),
         (model("[] true -> (x'=1) & (x'=2);"), "updates 'x' twice"),
         (model(STAY, "module n [] true -> (x'=1); endmodule"), "Line 6 updates 'x', which is another module's"),
+        (
+            model("[a] true -> (g'=1);", "global g : [0..2];\nmodule n [a] true -> (g'=2); endmodule"),
+            r"prism': Line 7: The modules 'm' \(line 4\) and 'n' both update the global 'g' on the action 'a'",
+        ),
         (model(STAY, "formula a = b; formula b = a;"), "defined by way of itself"),
         (model(STAY, "const x = 1;"), "Line 6: The name 'x' is taken"),
         (model(STAY, "const N = x;"), "'x' is no constant"),
@@ -286,3 +290,22 @@ def test_a_huge_model_is_given_up_at_the_limit(read, monkeypatch):
     monkeypatch.setattr(build, "MAX_STATES", 100)
     with pytest.raises(InputError, match="passes the limit of 100 states"):
         read(LADDER, CONSTANTS | {"top": 10**9})
+
+
+@pytest.mark.parametrize(
+    ("constant", "high", "update", "value", "paid"),
+    [  # as Storm gives them
+        ("(7+0) / 2", "9", "mid", 3, 3.5),
+        ("7/2", "9", "mid*2", 7, 3.5),
+        ("7/2", "9", "mid>3 ? 1 : 2", 1, 3.5),
+        ("-7/2", "9", "mid", -3, -3.5),
+        ("7", "9", "(x*0-mid)/2", -3, 7),
+        ("7", "mid/2", "3", 3, 7),
+    ],
+)
+def test_a_quotient_stands_for_an_integer_as_in_storm_with_a_warning(read, constant, high, update, value, paid):
+    text = f"""const int mid = {constant}; module m x : [-9..{high}] init 0; [] true -> (x'={update}); endmodule
+        rewards true : mid; endrewards"""
+    with pytest.warns(UserWarning, match="Line 1: .* which PRISM refuses"):
+        mdp = read(text, None, "")
+    assert mdp.names.states == ("x=0", f"x={value}") and mdp.rewards.max() == paid
