@@ -20,6 +20,7 @@ from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
 from lexjax.envs.sampler import Sampler, SimulatorSampler
 from lexjax.envs.simulator import Simulator
+from lexjax.envs.tables.renumber import match_names
 from lexjax.problem import make_sampler
 
 _LANES = 2**16  # episodes at once, on an accelerator
@@ -44,6 +45,10 @@ def run_sampled(
     first = batch[0]
     words = first.vocabulary.value
     env = with_atoms(env, words.labels)
+    if isinstance(env, MDP):
+        env = match_names(env, words.names, first.observations, first.kept.shape[-1] - first.automata.jumps.shape[-1])[
+            0
+        ]
     check_fit(first, env.names, env.num_actions)
     labels = {*words.labels, *(label for automaton in formulas or () for label in automaton.labels)}
     sampler, letters = make_sampler(env, tuple(sorted(labels)))

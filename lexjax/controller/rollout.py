@@ -1,7 +1,7 @@
 """Running a controller in a problem's environment. Axis: T steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,8 @@ from lexjax.controller.table import (
     respond,
 )
 from lexjax.envs.names import Names
-from lexjax.envs.sampler import Sampler
+from lexjax.envs.sampler import Sampler, sample_table
+from lexjax.envs.tables.renumber import match_names
 from lexjax.problem import Problem
 
 
@@ -63,12 +64,16 @@ def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int
     check_key(key)
     check_single(controller)
     num_actions = controller.kept.shape[-1] - controller.automata.jumps.shape[-1]
-    if num_actions != problem.env.available.shape[-1]:
+    own, env, columns = _share_tables(problem, controller), problem.env, None
+    if not own and (table := problem.source.value.mdp):
+        matched, columns = match_names(table, controller.vocabulary.value.names, controller.observations, num_actions)
+        env = env if matched is table else sample_table(matched, np.asarray(env.letters))
+    if num_actions != env.available.shape[-1]:
         raise InputError(
-            f"The controller has {num_actions} actions and the problem has {problem.env.available.shape[-1]}. "
+            f"The controller has {num_actions} actions and the problem has {env.available.shape[-1]}. "
             "Give the problem that it was made for."
         )
-    if _share_tables(problem, controller):
+    if own:
         return _run_own(key, problem.env, controller, int(steps))
     given, wanted = problem.vocabulary.value, controller.vocabulary.value
     check_spaces(given.names, wanted.names)
@@ -79,7 +84,8 @@ def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int
         )
     letters = np.array([controller.letter(letter.intersection(wanted.labels)) for letter in given.letters])
     directory = make_directory(np.asarray(controller.observations))
-    return _run_foreign(key, problem.env, controller, directory, letters, int(steps))
+    run = _run_foreign(key, env, controller, directory, letters, int(steps))
+    return run if columns is None else replace(run, action=jnp.asarray(columns, jnp.int32)[run.index, run.action])
 
 
 def check_spaces(given: Names, wanted: Names) -> None:

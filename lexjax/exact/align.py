@@ -11,7 +11,7 @@ from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
-from lexjax.envs.tables.renumber import renumbered
+from lexjax.envs.tables.renumber import match_names, renumbered
 from lexjax.exact.numerics.graph import Ints
 from lexjax.exact.product import EnvironmentProduct, environment_product
 from lexjax.problem import Vocabulary, _label_sets
@@ -26,12 +26,15 @@ class Alignment:
 
 
 def align(mdp: MDP, controller: Controller, vocabulary: Vocabulary) -> Alignment:
-    """Match states by what they show: their observation and the labels of the controller's formulas."""
+    """Match states by what they show: their observation, or its name, and the labels of the controller's formulas."""
     automata, mdp = controller.automata, with_atoms(mdp, vocabulary.labels)
-    _check_same_environment(mdp, vocabulary, controller.kept.shape[-1] - automata.jumps.shape[-1])
+    num_actions = controller.kept.shape[-1] - automata.jumps.shape[-1]
+    mdp = match_names(renumbered(mdp, vocabulary.names.spaces), vocabulary.names, controller.observations, num_actions)[
+        0
+    ]
+    _check_same_environment(mdp, vocabulary, num_actions)
     letters = read_letters(mdp, vocabulary.labels, vocabulary.letters)
-    seen = renumbered(mdp, vocabulary.names.spaces)
-    rows = _match_states(seen, letters, controller.observations, controller.letters, controller.known.any(axis=-1))
+    rows = _match_states(mdp, letters, controller.observations, controller.letters, controller.known.any(axis=-1))
     starts = (mdp.start > 0) & ~mdp.terminal
     if starts.any() and (rows[starts] < 0).all():
         raise InputError(
