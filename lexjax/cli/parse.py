@@ -63,20 +63,20 @@ def parse_curve(text: str) -> int | list[int]:
 
 def read_settings(path: Path) -> list[dict[str, Any]]:
     """A CSV file with the names of settings in its first row, and a setting a row. An empty cell changes nothing."""
-    from lexjax._util.csv_reader import open_sheet
+    from lexjax._util.csv_reader import open_csv
 
     settings = []
-    with open_sheet(path) as sheet:
-        names = [name.lower() for name in sheet.names]
+    with open_csv(path) as file:
+        names = [name.lower() for name in file.names]
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"{path} has two columns for {twice[0]!r}. Keep one.")
-        for rows in sheet.blocks():
-            for line, *cells in zip(rows.lines, *map(rows.texts, range(len(names))), strict=True):
+        for rows in file.blocks():
+            for line, *cells in zip(rows.lines, *map(rows.plain, range(len(names))), strict=True):
                 place = f"{path}, line {line},"
                 given = {name: cell for name, cell in zip(names, cells, strict=True) if cell}
                 if "" in given:
                     raise InputError(f"{place} has a value in a column with no name. Name it in the header.")
-                settings.append({name: parse_value(sheet.plain(cell), place) for name, cell in given.items()})
+                settings.append({name: parse_value(cell, place) for name, cell in given.items()})
     if not settings:
         raise InputError(f"{path} lists no settings. Give their names in the first row, and a setting a row below.")
     return settings

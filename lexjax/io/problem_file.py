@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from lexjax._util.text import normal, read_text
 from lexjax.envs.gym.registry import SAMPLING_KEYS, from_gymnasium_id
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.model import from_prism
-from lexjax.envs.sampled.log import from_transitions
+from lexjax.envs.sampled.log import TooManyLabels, from_transitions
 from lexjax.envs.tables.fields import as_number, as_table, as_text, wrong
 from lexjax.envs.tables.grid import from_grid
 from lexjax.envs.tables.states import from_states
@@ -27,7 +28,7 @@ _TABLES = {  # each way to give an environment: its keys, and those that it must
     "mdp": (("start", "states"), ("start", "states")),
     "gymnasium": (("id", "options", "labels", *SAMPLING_KEYS), ("id",)),
     "prism": (("file", "constants", "reward"), ("file",)),
-    "log": (("file", "labels", "start", "bins", "low", "high"), ("file",)),
+    "log": (("file", "labels", "start", "bins", "low", "high", "autoreset"), ("file",)),
 }
 _PARTS = {  # files that a problem file refers to, by suffix
     **dict.fromkeys((".prism", ".pm", ".nm"), '[prism] with file = "{}".'),
@@ -143,7 +144,7 @@ def _read_formula(value: object, key: str, folder: Path) -> str | Hoa:
     return Hoa(normal(read_text(_beside(folder, name, f"`{key}.hoa`"))), name)
 
 
-def _read_environment(file: Mapping[str, Any], folder: Path, rehearse: Callable[[MDP], object]) -> MDP:
+def _read_environment(file: Mapping[str, Any], folder: Path, finish: Callable[[MDP], Problem]) -> MDP:
     given = [kind for kind in _TABLES if kind in file]
     if len(given) != 1:
         found = " and ".join(f"[{kind}]" for kind in given) or "no environment"
@@ -156,9 +157,20 @@ def _read_environment(file: Mapping[str, Any], folder: Path, rehearse: Callable[
         return from_states(**table)
     if kind == "gymnasium":
         kept = {"samples": _beside(folder, table["samples"], "`samples`")} if "samples" in table else {}
-        return from_gymnasium_id(**{**table, **kept}, rehearse=rehearse)
+        return from_gymnasium_id(**{**table, **kept}, rehearse=finish)
     options = {key: value for key, value in table.items() if key != "file"}
-    return (from_prism if kind == "prism" else from_transitions)(_beside(folder, table["file"], "`file`"), **options)
+    path = _beside(folder, table["file"], "`file`")
+    if kind == "prism":
+        return from_prism(path, **options)
+    try:
+        return from_transitions(path, **options)
+    except TooManyLabels as error:
+        if "labels" in options:
+            raise
+        shown = {"labels": error.labels, "actions": {"stay": {"any": 1}}}
+    with warnings.catch_warnings(action="ignore"):
+        used = finish(from_states({"any": shown}, "any")).vocabulary.value.labels
+    return from_transitions(path, list(used), **options)  # only the columns that the formulas use
 
 
 def _beside(folder: Path, name: object, place: str) -> Path:

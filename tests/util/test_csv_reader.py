@@ -1,20 +1,20 @@
 import pytest
 
 from lexjax import InputError
-from lexjax._util import csv_reader as sheet
-from lexjax._util.csv_reader import open_sheet
+from lexjax._util import csv_reader
+from lexjax._util.csv_reader import open_csv
 
 CLEAN = "step size,done,note\n0.5,false,café\n-1250.25,true,b\n"
 
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheet, "_BLOCK", 1)
+    monkeypatch.setattr(csv_reader, "_BLOCK", 1)
 
     def read(data, expect=("step_size", "done")):
         path = tmp_path / "t.csv"
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        with open_sheet(path, expect) as opened:
+        with open_csv(path, expect) as opened:
             size, done, note = map(opened.find, ("step_size", "done", "note"))
             return [
                 (rows.lines[0], rows.numbers(size)[0], rows.flags(done)[0], rows.texts(note)[0])
@@ -57,8 +57,10 @@ def test_spaces_part_cells_only_where_the_expected_names_say_so(read):
         ("1", "line 2, has nothing as `done`"),
         ("0,5,0,a", "line 2, has a value in a column with no name"),
         ('"1,200",0', "line 2, has '1,200' .* could mark thousands or decimals"),
-        ('"0,5",0\n1.200,0', "line 3, has '1.200' .* Yet line 2 has '0,5'"),
-        ('"1,200.5",0', "no mark between thousands"),
+        ('"0,5",0\n1.25,0', "line 3, has '1.25' .* Yet line 2 has '0,5'"),
+        ('"0,5",0\n"1,200,000",0', "line 3, has '1,200,000' .* Yet line 2 has '0,5'"),
+        ('"12,00.5",0', "Write a finite number"),
+        ("1_1,0", "Write a finite number"),
         ('1,0,"open\n2,0,b\n', "line 2, has a quote that is never closed"),
     ],
 )
@@ -71,3 +73,37 @@ def test_a_bad_row_is_named_by_its_line(read, rows, message):
 def test_a_bad_header_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def column(delimiter, cells):
+    return "".join(
+        delimiter.join(row) + "\n" for row in [("step size", "done", "note"), *((f'"{c}"', "0", "a") for c in cells)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cells", "numbers"),
+    [
+        (",", ["1,200.5", "-1,200", "1.200"], [1200.5, -1200, 1.2]),
+        (",", ["1,200", "7", "0.5"], [1200, 7, 0.5]),
+        (",", ["1,200", "1,200,000"], [1200, 1.2e6]),
+        (",", ["1.200", "950"], [1.2, 950]),
+        (";", ["1.200", "950", "0,5"], [1200, 950, 0.5]),
+        (";", ["1.200", "0.5"], [1.2, 0.5]),
+        (";", ["1,200", "950"], [1.2, 950]),
+        (";", ["−1.200,25", "2.000.000"], [-1200.25, 2e6]),
+        (";", ["1 200", "1\u00a0200,5", "1\u202f200\u202f000"], [1200, 1200.5, 1.2e6]),
+        ("\t", ["1'200.5", "1’200", "1_200"], [1200.5, 1200, 1200]),
+        ("\t", ["1.125", "950"], [1.125, 950]),
+        (",", ["２．５", "０"], [2.5, 0]),
+    ],
+)
+def test_thousands_marks_are_read_where_the_file_leaves_no_doubt(read, delimiter, cells, numbers):
+    assert [row[1] for row in read(column(delimiter, cells))] == numbers
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_a_point_that_could_mark_thousands_is_refused(read, monkeypatch, delimiter):
+    monkeypatch.setattr(csv_reader, "_BLOCK", 2)
+    with pytest.raises(InputError, match=r"line 3, has '1.200' .* point could mark thousands .* 1200 or 1.2000"):
+        read(column(delimiter, ["950", "1.200"]))

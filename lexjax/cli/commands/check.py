@@ -13,7 +13,7 @@ from lexjax.cli.commands.compile import read_rule
 from lexjax.cli.terminal import columns, counted, say, say_json
 
 if TYPE_CHECKING:
-    from lexjax._util.csv_reader import Sheet
+    from lexjax._util.csv_reader import CsvFile
     from lexjax.spec.automaton.tensors import Automaton
     from lexjax.spec.hoa.syntax import Hoa
 
@@ -26,21 +26,21 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Say at which line a recorded run broke a rule or met a task, or that it is still open."""
-    from lexjax._util.csv_reader import open_sheet
+    from lexjax._util.csv_reader import open_csv
     from lexjax.spec.verdict import TraceCheck
 
     rules = [read_rule(formula) for formula in formulas]
     names = {name for rule in rules for name in _possible_labels(rule)}
-    with open_sheet(trace, expect=names) as sheet:
-        automata = [_compile(rule, sheet, names) for rule in rules]
+    with open_csv(trace, expect=names) as file:
+        automata = [_compile(rule, file, names) for rule in rules]
         checks = [TraceCheck(automaton) for automaton in automata]
         found: list[dict[str, Any]] = [
             {"formula": each.formula, "bracketed": each.bracketed, "verdict": "open", "line": None, "step": None}
             for each in automata
         ]
-        places = {name: place for each in automata for name in each.labels if (place := sheet.find(name)) is not None}
+        places = {name: place for each in automata for name in each.labels if (place := file.find(name)) is not None}
         steps = 0
-        for rows in sheet.blocks():
+        for rows in file.blocks():
             holds = {name: rows.flags(place) for name, place in places.items()}
             for each, record in zip(checks, found, strict=True):
                 if each.verdict == "open" and (row := each.read(holds, len(rows.lines))) is not None:
@@ -69,14 +69,14 @@ def _possible_labels(rule: "str | Hoa") -> set[str]:
     return names
 
 
-def _compile(rule: "str | Hoa", sheet: "Sheet", names: set[str]) -> "Automaton":
+def _compile(rule: "str | Hoa", file: "CsvFile", names: set[str]) -> "Automaton":
     from lexjax.spec.compile import compile_ltl
 
-    labels = {*filter(None, sheet.names), *(name for name in names if sheet.find(name) is not None)}
+    labels = {*filter(None, file.names), *(name for name in names if file.find(name) is not None)}
     try:
         return compile_ltl(rule, labels=sorted(labels))
     except InputError as error:
-        raise InputError(str(error).replace("The environment has no label", f"{sheet.path} has no column")) from None
+        raise InputError(str(error).replace("The environment has no label", f"{file.path} has no column")) from None
 
 
 def _in_words(record: dict[str, Any], steps: int) -> str:

@@ -17,14 +17,25 @@ from lexjax._util.text import normal
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.bins import Bins
 from lexjax.envs.sampled.labelling import Labels, Observer, Step
-from lexjax.envs.sampled.log_columns import OPTIONAL, REQUIRED, Log, read_log, read_point
+from lexjax.envs.sampled.log_columns import Log, read_log, read_point
+from lexjax.envs.sampled.log_forms import OPTIONAL, PLURALS, REQUIRED
+from lexjax.envs.sampled.log_order import distinct, find_starts, one_environment_at_a_time, without_resets
 from lexjax.envs.sampled.tally import Tally
 from lexjax.envs.spaces import Axis, Spaces, singles
 from lexjax.envs.tables.build import check_size, checked
-from lexjax.envs.tables.fields import as_array, as_named, as_names, as_number, as_table, wrong
+from lexjax.envs.tables.fields import as_array, as_flag, as_named, as_names, as_number, as_table, wrong
 from lexjax.envs.tables.observed import Observed
 
 _CHUNK = 2**19  # rows that are worked on at once
+_MOST_COPIES, _MOST_GROWTH = 2 * 10**6, 16  # A table that labels blow up past both, in entries and times, is refused.
+
+
+class TooManyLabels(InputError):
+    """The labels of a log split its observations into too many states."""
+
+    def __init__(self, message: str, labels: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.labels = labels
 
 
 def from_transitions(
@@ -35,6 +46,7 @@ def from_transitions(
     bins: Any = None,
     low: Any = None,
     high: Any = None,
+    autoreset: bool | None = None,
     **columns: ArrayLike,
 ) -> MDP:
     """The MDP of the counts in a log of steps. Figures computed on it are estimates: see its `coverage`.
@@ -45,15 +57,19 @@ def from_transitions(
     Args:
         log: a CSV file, a data frame or a dictionary of arrays, with the columns `observation`, `action`, `reward`,
             `next_observation` and `terminated`, and optionally `truncated` and `episode`; or a list of steps, each the
-            first five in order, or a dictionary or named tuple of them.
+            first five in order, or a dictionary or named tuple of them. D4RL's names and Minari's episodes will do.
         labels: as in `from_gymnasium`, where a label may also be a column or its name; or a list of columns. A column
             tells of the state that the step leads to. By default, all other columns that hold true or false.
         start: an observation, a list of them, or `{observation: probability}`. By default, those that begin episodes.
         bins: for observations that are not whole numbers, as in `estimate`.
         low, high: the range of each coordinate, if it is not that of the log.
+        autoreset: whether the row after each ending is a reset, as in Gymnasium's vector environments, and so is left
+            out. By default the log decides, with a warning.
         columns: arrays by the names above, in place of `log`.
     """
-    as_table(columns, "The call", (*REQUIRED, *OPTIONAL, "labels", "start", "bins", "low", "high"))
+    as_table(
+        columns, "The call", (*REQUIRED, *OPTIONAL, *PLURALS, "labels", "start", "bins", "low", "high", "autoreset")
+    )
     if columns and log is not None:
         raise InputError(f"`{next(iter(columns))}` is given beside a log. Make it one of the log's columns.")
     rules, flagged = _sort_labels(labels)
@@ -62,10 +78,14 @@ def from_transitions(
     for name, rule in list(rules.items()):
         if _is_column(rule, len(steps.action)):
             flags[name] = np.asarray(rules.pop(name), bool)
-    reader = _Reader(steps, rules, flags, Bins(bins, low, high))
+    steps = one_environment_at_a_time(replace(steps, flags=flags))
+    reader = _Reader(
+        steps, rules, Bins(bins, low, high), None if autoreset is None else as_flag(autoreset, "`autoreset`")
+    )
+    steps = reader.log
     tally, sources = reader.tally, reader.numbers(steps.observation)
     if start is None:
-        reader.add_starts(sources, _find_starts(steps))
+        reader.add_starts(sources, find_starts(steps))
     else:
         shares = reader.add_given_starts(start, sources)
     reader.add_steps(sources)
@@ -99,34 +119,6 @@ def _is_column(rule: Any, rows: int) -> bool:
     return cells.shape == (rows,) and cells.dtype.kind in kinds and bool(((cells == 0) | (cells == 1)).all())
 
 
-def _find_starts(log: Log) -> NDArray[np.int64]:
-    """The rows that begin an episode."""
-    going = ~(log.terminated if log.truncated is None else log.terminated | log.truncated)[:-1]
-    changes = np.zeros_like(going) if log.episode is None else log.episode[1:] != log.episode[:-1]
-    gaps = going & ~changes & (log.observation[1:] != log.next_observation[:-1]).any(axis=1)
-    # Rows after an ending are left out of this count, or short episodes would pass for disorder.
-    unexpected, among = np.count_nonzero(gaps | (going & changes)), np.count_nonzero(going)
-    if 2 * unexpected > among or 2 * np.count_nonzero(gaps) > max(40, among * _chance_of_a_gap(log)):
-        raise InputError(
-            f"{log.file or 'The log'} does not show where episodes start: {unexpected:,} of its {len(going) + 1:,} "
-            "rows do not go on from the one before, as in a shuffled replay buffer. Give `start`, or sort the rows."
-        )
-    if gaps.any() and (log.truncated is not None or log.episode is not None):
-        warnings.warn(
-            f"{log.place(int(gaps.argmax()) + 1)} does not follow from the row before, though no episode has ended. "
-            f"Such rows, {np.count_nonzero(gaps):,} in all, are {'' if log.episode is None else 'not '}taken for "
-            "starts. If that is wrong, give `start`.",
-            stacklevel=3,
-        )
-    return np.flatnonzero(np.append(True, ~going | (gaps if log.episode is None else changes)))
-
-
-def _chance_of_a_gap(log: Log) -> float:
-    """How often a row would not follow from another that is drawn at random. With few states, many would."""
-    one, other = np.random.default_rng(0).integers(len(log.action), size=(2, 4096))
-    return float((log.observation[one] != log.next_observation[other]).any(axis=1).mean())
-
-
 class _Reader:
     """Counts a log's rows in a tally.
 
@@ -134,15 +126,17 @@ class _Reader:
     state with its observation, and the order of the rows matters to the start alone.
     """
 
-    def __init__(self, log: Log, rules: dict[str, Any], flags: dict[str, NDArray[np.bool_]], bins: Bins) -> None:
-        self.log, self.flags, self.spaces = log, flags, _find_spaces(log, bins)
+    def __init__(self, log: Log, rules: dict[str, Any], bins: Bins, autoreset: bool | None) -> None:
+        self.log, self.spaces = log, _find_spaces(log, bins)
         self.codes = {name: code for code, name in enumerate(log.observation_names)}
         self.by_step = any(map(callable, rules.values()))
         self.labeller = Observer(self.spaces, {name: self._rule(name, rules[name]) for name in rules}, split=True)
         self.spaces = self.labeller.spaces
         if self.spaces.size + self.spaces.base >= 2**31:
             raise InputError("The log's observations span too many values to number. Give `low`, or `bins`.")
-        naming = self.labeller.naming._replace(labels=(*self.labeller.naming.labels, *flags))
+        self.log = log = without_resets(log, autoreset, self.numbers)
+        self.flags = log.flags
+        naming = self.labeller.naming._replace(labels=(*self.labeller.naming.labels, *self.flags))
         if self.spaces.plain:  # Numbers stand for themselves, so the controller fits any range of them.
             naming = naming._replace(spaces=None)
         if log.observation_names:
@@ -166,7 +160,7 @@ class _Reader:
 
     def add_starts(self, sources: NDArray[np.int64], rows: NDArray[np.int64]) -> None:
         """Count the rows that begin episodes."""
-        first, which = _distinct([sources[rows]])
+        first, which = distinct([sources[rows]])
         states = [self._begin(self._raw(self.log.observation[row])) for row in rows[first]]
         self.tally.add_starts(np.array(states)[which])
 
@@ -203,11 +197,12 @@ class _Reader:
         targets = [self._targets(rows) for rows in chunks]
         known = {state.observation for state in tally.states if not state.terminal}
         for rows in chunks:  # An observation that no row enters still needs a state.
-            for row in rows.start + _distinct([sources[rows]])[0]:
+            for row in rows.start + distinct([sources[rows]])[0]:
                 if sources[row] not in known:
                     self._begin(self._raw(log.observation[row]))
         live = sorted((state.observation, number) for number, state in enumerate(tally.states) if not state.terminal)
         shown, states = np.array(live).T
+        self._check_copies(sources, np.concatenate(targets), shown)
         for rows, entered in zip(chunks, targets, strict=True):
             copy, end = (np.searchsorted(shown, sources[rows], side) for side in ("left", "right"))
             columns = log.action[rows] - self.spaces.first_action, entered, log.reward[rows]
@@ -222,6 +217,22 @@ class _Reader:
             return ""
         return f" {self.log.place(int(stuck[0]))} leads where no row goes on. If runs end there, mark it `terminated`."
 
+    def _check_copies(self, sources: NDArray[np.int64], targets: NDArray[np.int32], shown: NDArray[np.int64]) -> None:
+        """Each state gets a copy of its observation's steps, so n labels that vary freely cost 4^n entries."""
+        observations, sharing = np.unique(shown, return_counts=True)
+        if sharing.max() <= _MOST_GROWTH:
+            return
+        steps = distinct([sources, self.log.action, targets])[0]
+        copies = int(sharing[np.searchsorted(observations, sources[steps])].sum())
+        if copies > max(_MOST_COPIES, _MOST_GROWTH * len(steps)):
+            labels = self.tally.naming.labels
+            raise TooManyLabels(
+                f"The log's {len(labels)} labels split {len(observations):,} observations into {len(shown):,} states, "
+                f"which would take {copies:,} transitions, over the limit of {_MOST_COPIES:,}. Name just those that "
+                f"the formulas use, as in labels = {list(labels[:2])}.",
+                labels,
+            )
+
     def _targets(self, rows: slice) -> NDArray[np.int32]:
         """The state that each of some rows enters. Rows that look alike to the labels are judged once."""
         log = self.log
@@ -230,7 +241,7 @@ class _Reader:
             keys += [*log.observation[rows].T, log.action[rows], log.reward[rows], *log.next_observation[rows].T]
         else:
             keys.append(self.numbers(log.next_observation[rows]))
-        first, which = _distinct(keys)
+        first, which = distinct(keys)
         states = []
         for row in (rows.start + first).tolist():
             before, after = self._raw(log.observation[row]), self._raw(log.next_observation[row])
@@ -264,16 +275,16 @@ class _Reader:
             return self._with_names(rule) if self.codes or self.log.action_names else rule
         if not isinstance(rule, Iterable) or isinstance(rule, Mapping) or self.spaces.binned:
             return rule
-        kept = []
+        known = []
         for item in rule:
             if isinstance(item, Mapping | bool | np.bool_) or (isinstance(item, str) and not self.codes):
-                kept.append(item)
+                known.append(item)
             elif (observation := self._given(item)) is not None:
-                kept.append(observation)
+                known.append(observation)
             elif self.codes:
                 hint = suggest(str(item), self.codes)
                 warnings.warn(f"Label {name!r} lists {item!r}, which the log never shows. {hint}", stacklevel=5)
-        return kept
+        return known
 
     def _with_names(self, rule: Callable[[Step], Any]) -> Callable[[Step], Any]:
         def named(names: tuple[str, ...], value: Any) -> Any:
@@ -302,6 +313,8 @@ def _find_spaces(log: Log, bins: Bins) -> Spaces:
         raise InputError(
             f"{log.place(int(broken.argmax()))} has an observation that is not whole. Correct it, or give `bins`."
         )
+    if max(-lows.min(), highs.max()) >= 2**53:
+        raise InputError("The log has observations past 2^53, which cannot be told apart. Number them, or name them.")
     firsts, lasts = _range_end(bins.low, "low", np.minimum(lows, 0)), _range_end(bins.high, "high", highs)
     outside = np.any([((each < firsts) | (each > lasts)).any(axis=1) for each in both], axis=0)
     if outside.any():
@@ -315,16 +328,3 @@ def _range_end(given: Any, name: str, own: NDArray[np.float64]) -> list[int]:
     if ends.shape not in ((), own.shape) or not np.isfinite(ends).all() or (ends % 1).any():
         raise wrong(given, f"`{name}`", f"a whole number, or {len(own)} of them")
     return list(map(int, np.broadcast_to(ends, own.shape)))
-
-
-def _distinct(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """One row of each kind, and the kind of each row. Hashing is several times faster than sorting."""
-    import pandas as pd
-
-    kinds = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        codes, values = pd.factorize(column)
-        kinds = pd.factorize(kinds * len(values) + codes)[0]
-    rows = np.empty(kinds.max() + 1, np.int64)
-    rows[kinds] = np.arange(len(kinds))
-    return rows, kinds

@@ -3,27 +3,27 @@
 Axes: N rows, D coordinates of an observation.
 """
 
-import io
 import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax._util.csv_reader import Rows, find_column, is_number, open_sheet, read_flag
+from lexjax._util.csv_reader import Rows, find_column, is_number, open_csv, read_flag, spell_number
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
-from lexjax.envs.tables.fields import wrong
+from lexjax.envs.sampled.log_forms import OPTIONAL, PLURALS, REQUIRED, as_columns, find_columns
 
-REQUIRED = ("observation", "action", "reward", "next_observation", "terminated")
-OPTIONAL = ("truncated", "episode")
 _BLOCK = 2**18  # rows of an array that are converted at once
-_WRAPPING = re.compile(r"np\.\w+|array|dtype=\w+|[()\[\],]")  # as Python prints tuples and arrays
+_WRAPPING = re.compile(r"np\.\w+(?=\()|(?:[aA]rray|tensor)(?=\()|dtype=[\w.]+|[()\[\],]")  # as Python prints arrays
+_TRUTH = re.compile(r"\b(?:np\.)?(True|False)_?\b")
+_NUMPY_SCALAR = re.compile(r"np\.(?:\w+\([^()]*\)|True_|False_)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,68 +46,51 @@ class Log:
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
-        return f"{self.file}, line {self.lines[row]}," if self.file else f"Row {row} of the log"
+        return f"{self.file}, line {self.lines[row]}," if self.file else f"Row {self.lines[row]} of the log"
+
+    def take(self, rows: NDArray[Any]) -> "Log":
+        """The log of some of the rows."""
+
+        def cut(item: Any) -> Any:
+            if isinstance(item, dict):
+                return {name: column[rows] for name, column in item.items()}
+            return item[rows] if isinstance(item, np.ndarray) else item
+
+        return replace(self, **{each.name: cut(getattr(self, each.name)) for each in fields(self)})
+
+
+class _AreNames(Exception):
+    """A column that was taken for numbers has two spellings of one, such as 007 and 7. Its argument is the column."""
 
 
 def read_log(source: Any, flags: Sequence[str] | None) -> Log:
     """Read a log with the columns `flags`; with None, with all its other columns that hold true or false."""
-    if isinstance(source, str | os.PathLike):
-        with open_sheet(os.path.expanduser(source), REQUIRED + OPTIONAL) as sheet:
-            return _collect(sheet.names, sheet.blocks(), flags, sheet.path)
-    names, columns = _as_columns(source)
-    size = len(columns[0]) if columns else 0
-    for name, column in zip(names, columns, strict=True):
-        if len(column) != size:
-            raise InputError(f"The log has {size:,} of `{names[0]}`, but {len(column):,} of `{name}`. Give one a step.")
-    blocks = (_Arrays(names, columns, np.arange(first, min(first + _BLOCK, size))) for first in range(0, size, _BLOCK))
-    return _collect(names, blocks, flags, "")
+    is_file, named = isinstance(source, str | os.PathLike), set[int]()
+    names, columns = ([], []) if is_file else as_columns(source)
+    while True:
+        try:
+            if is_file:
+                with open_csv(os.path.expanduser(source), (*REQUIRED, *OPTIONAL, *PLURALS)) as file:
+                    return _collect(file.names, file.blocks(), flags, file.path, named)
+            size = len(columns[0]) if columns else 0
+            rows = (np.arange(first, min(first + _BLOCK, size)) for first in range(0, size, _BLOCK))
+            return _collect(names, (_Arrays(names, columns, each) for each in rows), flags, "", named)
+        except _AreNames as found:
+            named.add(found.args[0])
 
 
 def read_point(text: str) -> list[float] | None:
     """The coordinates in a number, or in a printed tuple or array, or None if the text is neither."""
-    words = _WRAPPING.sub(" ", text.replace("True", "1").replace("False", "0").replace("−", "-")).split()
+    text = _WRAPPING.sub(" ", _TRUTH.sub(lambda truth: str(int(truth[1] == "True")), text)).replace("−", "-")
     try:
-        return [float(word) for word in words] or None
+        return None if "_" in text else [float(word) for word in text.split()] or None
     except ValueError:
         return None
 
 
-def _as_columns(source: Any) -> tuple[list[str], list[NDArray[Any]]]:
-    if hasattr(source, "columns"):  # a data frame, whether of pandas or not
-        source = {name: source[name] for name in source.columns}
-    elif getattr(getattr(source, "dtype", None), "names", None):
-        source = {name: source[name] for name in source.dtype.names}
-    elif isinstance(source, Sequence | Iterator) and not isinstance(source, io.IOBase):
-        steps = [_as_step(step, row) for row, step in enumerate(source)]
-        source = {name: [step.get(name) for step in steps] for name in (steps[0] if steps else REQUIRED)}
-    if not isinstance(source, Mapping):
-        raise wrong(source, "The log", f"a CSV file, a data frame, or a dictionary of arrays: {', '.join(REQUIRED)}")
-    columns = []
-    for name, column in source.items():
-        try:
-            columns.append(np.asarray(column))
-        except ValueError:  # The cells differ in shape. The row at fault is found when they are read.
-            columns.append(np.fromiter(column, object))
-        if not columns[-1].ndim:
-            raise wrong(column, f"`{name}` of the log", "an array with an entry for each step")
-    return [normal(str(name).strip()) for name in source], columns
-
-
-def _as_step(step: Any, row: int) -> Mapping[str, Any]:
-    """A named tuple goes by its names, unless it is the five with `reward` in its place. Some have it fourth."""
-    fields = getattr(step, "_fields", None)
-    if fields and (len(fields) != len(REQUIRED) or fields[2] != "reward" or set(fields) == set(REQUIRED)):
-        return dict(zip(fields, step, strict=True))
-    if isinstance(step, tuple | list) and len(step) == len(REQUIRED):
-        return dict(zip(REQUIRED, step, strict=True))
-    if not isinstance(step, Mapping):
-        raise wrong(step, f"Row {row} of the log", f"({', '.join(REQUIRED)}), or a dictionary by column")
-    return step
-
-
 @dataclass(frozen=True)
 class _Arrays:
-    """Some rows of arrays, read like those of a sheet."""
+    """Some rows of arrays, read like those of a CSV file."""
 
     names: list[str]
     columns: list[NDArray[Any]]
@@ -125,7 +108,7 @@ class _Arrays:
     def numbers(self, column: int) -> NDArray[np.float64]:
         cells = self._flat(column)
         if cells.dtype.kind not in "biuf":
-            points = map(read_point, self.texts(column))
+            points = (read_point(number[0] if (number := spell_number(text)) else text) for text in self.texts(column))
             cells = np.array([point[0] if point and len(point) == 1 else np.nan for point in points])
         return _checked(self, column, cells.astype(np.float64), np.isfinite(cells), "Give a finite number.")
 
@@ -158,16 +141,20 @@ def _checked(block: _Block, column: int, values: NDArray[Any], fine: NDArray[np.
 class _Points:
     """Reads cells that are all numbers, all sequences of one length, or all names. Most of the first ones decide."""
 
-    def __init__(self, block: _Block, column: int) -> None:
-        self.codes: dict[str, int] = {}
+    def __init__(self, block: _Block, column: int, named: set[int]) -> None:
+        self.column, self.codes = column, dict[str, int]()
+        self.spellings: dict[float, str] = {}
         sample = block.texts(column)[:100] if not _is_numeric(block, column) else []
-        points = [point for text in sample if text[:1] in "([an" and (point := read_point(text)) and text != "nan"]
+        printed = [text for text in sample if not is_number(text) and not text.isidentifier()]
+        points = [point for text in printed if text[-1:] in ")]_" and (point := read_point(text))]
         if isinstance(block, _Arrays) and not sample:
-            self.scalar, self.width = block.cells(column).ndim == 1, block.cells(column)[0].size
+            self.sequences, self.width = block.cells(column).ndim > 1, block.cells(column)[0].size
         else:
-            self.scalar = 2 * len(points) <= len(sample)
-            self.width = 1 if self.scalar else int(np.median([len(point) for point in points]))
-        self.named = self.scalar and 2 * sum(map(is_number, sample)) < len(sample)
+            self.sequences = 2 * len(points) > len(sample)
+            self.width = int(np.median([len(point) for point in points])) if self.sequences else 1
+        self.scalar = not self.sequences or (bool(sample) and all(map(_NUMPY_SCALAR.fullmatch, sample)))
+        numbers = sum("_" not in text and bool(spell_number(text, ".")) for text in sample)
+        self.named = column in named or (not self.sequences and 2 * numbers < len(sample))
 
     def read(self, block: _Block, column: int) -> NDArray[np.float64]:
         """[N, D] with a code for each name."""
@@ -176,7 +163,9 @@ class _Points:
             if "" in texts:
                 raise block.refusal(texts.index(""), column, "Give a name.")
             return _encode(texts, self.codes)[:, None].astype(np.float64)
-        if self.scalar:
+        if not self.sequences:
+            if not _is_numeric(block, column):
+                self._check_spellings(block.cells[column] if isinstance(block, Rows) else block.texts(column))
             return block.numbers(column)[:, None]
         gap = [np.nan] * self.width
         if isinstance(block, _Arrays) and _is_numeric(block, column):
@@ -185,6 +174,17 @@ class _Points:
             points = np.array([p if p and len(p) == self.width else gap for p in map(read_point, block.texts(column))])
         fine = np.isfinite(points).all(axis=1) & (points.shape[1] == self.width)
         return _checked(block, column, points, fine, f"Give {self.width} finite numbers, as in the other rows.")
+
+    def _check_spellings(self, cells: Iterable[str]) -> None:
+        """7 and 7.0 are one number, but 7 and 007, or 10 and 1e1, are two names."""
+        for text in map(str.strip, set(cells)):
+            if (
+                text.isascii()
+                and text.isalnum()
+                and is_number(text)
+                and self.spellings.setdefault(float(text), text) != text
+            ):
+                raise _AreNames(self.column)
 
     def finish(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Turn codes, which are in order of arrival, into places in sorted order."""
@@ -202,10 +202,14 @@ def _encode(cells: Iterable[Any], codes: dict[Any, int]) -> NDArray[np.int32]:
     return np.array([codes.setdefault(cell, len(codes)) for cell in cells], np.int32)
 
 
-def _collect(names: list[str], blocks: Iterable[_Block], flags: Sequence[str] | None, file: str) -> Log:
+def _collect(
+    names: list[str], blocks: Iterable[_Block], flags: Sequence[str] | None, file: str, named: set[int]
+) -> Log:
     owner = file or "The log"
-    found = {name: find_column(names, name, owner) for name in (*REQUIRED, *OPTIONAL, *(flags or ()))}
-    at = {name: column for name, column in found.items() if column is not None}
+    at = find_columns(names, owner)
+    for name in flags or ():
+        if name not in at and (column := find_column(names, name, owner)) is not None:
+            at[name] = column
     others = [name for column, name in enumerate(names) if name and column not in at.values()]
     for name in (*REQUIRED, *(flags or ())):
         if name not in at:
@@ -214,16 +218,19 @@ def _collect(names: list[str], blocks: Iterable[_Block], flags: Sequence[str] | 
             raise InputError(
                 f"{owner} has no column `{name}`. Add one, or rename one.{f' {near}' if '?' in near else hint}"
             )
-    guessed = {name: names.index(name) for name in others} if flags is None else {}
+    spare = [column for column, name in enumerate(names) if name in others and flags is None]
 
     pieces: dict[Any, list[NDArray[Any]]] = {}
     episodes: dict[Any, int] = {}
     for block in blocks:
         if not pieces:
-            states, actions = _Points(block, at["observation"]), _Points(block, at["action"])
+            states, actions = _Points(block, at["observation"], named), _Points(block, at["action"], named)
             if actions.width != 1:
                 raise block.refusal(0, at["action"], "Give one whole number, or a name.")
-            guessed = {name: column for name, column in guessed.items() if _begins_with_flag(block, column)}
+            guessed: dict[str, int] = {}
+            for column in filter(partial(_begins_with_flag, block), spare):
+                if guessed.setdefault(names[column], column) != column:
+                    raise InputError(f"{owner} has two columns for {names[column]!r}. Keep one, or rename one.")
         action = actions.read(block, at["action"])[:, 0]
         whole = (action == np.round(action)) & (np.abs(action) < 2**31)
         piece: dict[Any, NDArray[Any]] = {
@@ -286,8 +293,9 @@ def _begins_with_flag(block: _Block, column: int) -> bool:
 
 
 def _read_episodes(block: _Block, column: int, codes: dict[Any, int]) -> NDArray[np.int32]:
-    if _is_numeric(block, column):
-        distinct, which = np.unique(block.numbers(column), return_inverse=True)
+    if isinstance(block, _Arrays) and _is_numeric(block, column):
+        block.numbers(column)  # This checks them, but would round those past 2^53.
+        distinct, which = np.unique(block.cells(column).ravel(), return_inverse=True)
         return _encode(distinct.tolist(), codes)[which]
     texts = block.texts(column)
     if "" in texts:

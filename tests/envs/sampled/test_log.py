@@ -1,5 +1,6 @@
 from collections import Counter, namedtuple
 from itertools import pairwise
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -225,7 +226,10 @@ def test_a_bad_row_is_named_by_its_line(saved, row, message):
         (frame(terminated=0.5), {}, "Row 0 of the log has 0.5 as `terminated`"),
         (frame(observation=[(0, 0)] * 10 + [(0,)], next_observation=[(0, 0)] * 11), {}, "Row 10 .* Give 2 finite"),
         (frame(observation=2**40), {"start": 0}, "too many values"),
-        (frame().rename(columns={"reward": "rewards"}), {}, "no column `reward`.* Did you mean 'rewards'"),
+        (frame().rename(columns={"reward": "rewrad"}), {}, "no column `reward`.* Did you mean 'rewrad'"),
+        (frame(observation=2**53 + 1), {"low": 2**53}, r"past 2\^53"),
+        (pd.concat([frame(wet=True), frame(wet=False).wet], axis=1), {}, "two columns for 'wet'"),
+        (frame(LOOPS[:1] * 2, terminated=1), {"autoreset": True}, "Row 1 of the log follows an ending, but"),
         (frame()[:0], {}, "has no steps"),
         ({"observation": [0, 1], "action": [0]}, {}, "2 of `observation`, but 1 of `action`"),
         (np.zeros((3, 5)), {}, "Give a CSV file, a data frame"),
@@ -291,3 +295,75 @@ def test_a_start_that_no_row_leaves_is_named():
 def test_a_mask_over_the_observations_is_not_taken_for_the_observations_0_and_1():
     with pytest.raises(InputError, match="'sunk' looks like a mask"):
         from_transitions(TRIPS, {"sunk": [0, 0, 1]})
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("11_1", "1_11"), ("007", "7"), ("1e1", "10"), ("(0, np.False_)", "(0, np.True_)")]
+)
+def test_observations_that_are_spelt_apart_stay_apart(saved, first, second):
+    table = frame([(first, 0, 0, first, 0)] * 2000 + [(first, 0, 0, second, 0), (second, 0, 1, second, 0)])
+    for form in (table, saved(table.to_csv())):
+        mdp = from_transitions(form)
+        assert mdp.num_states == 2 and mdp.counts[mdp.start.argmax(), 0] == 2001
+
+
+def test_numbers_are_read_as_numpy_and_pytorch_print_them(saved):
+    rows = "np.int64(0),0,0,np.int64(1),np.False_\nnp.int64(1),0,1,np.int64(2),np.True_"
+    assert same(from_transitions(saved(f"{HEADER}\n{rows}")), from_transitions([(0, 0, 0, 1, 0), (1, 0, 1, 2, 1)]))
+    for text in ("(0, np.True_)", "tensor([0., 1.])", "Array([0, 1], dtype=int32)", "(np.int64(0), True)"):
+        assert log_columns.read_point(text) == [0, 1]
+
+
+def test_two_label_columns_with_one_name_are_refused_and_two_notes_are_not(saved):
+    with pytest.raises(InputError, match="two columns for 'wet'"):
+        from_transitions(saved(f"{HEADER},wet,wet\n0,0,0,0,0,no,yes\n"))
+    assert from_transitions(saved(f"{HEADER},note,note\n0,0,0,0,0,a,b\n")).names.labels == ()
+
+
+def test_large_episode_numbers_stay_apart():
+    assert starts(from_transitions(frame(LOOPS, episode=2**60 + np.arange(6) // 4)))["0"] == 1
+    assert starts(from_transitions(frame(LOOPS, episode=2**60 + np.arange(6) // 3))) == {"0": 0.5, "1": 0.5}
+
+
+def test_a_label_column_in_upper_case_may_be_written_in_lower_case():
+    mdp = from_transitions(frame(**{"LOST AT SEA": [0] * 10 + [1]}))
+    assert best(mdp, ltl="X lost_at_sea") == best(mdp, ltl='X "LOST AT SEA"')
+    assert best(mdp, ltl="X lost_at_sea")[1] == pytest.approx(0.25)
+
+
+def test_d4rls_names_and_minaris_episodes(saved):
+    episodes = [([0, 1, 2], [1, 0], [0.5, 1], [0, 1], [0, 0]), ([1, 0, 0], [1, 0], [2, 3], [0, 0], [0, 1])]
+    steps = [(0, 1, 0.5, 1, 0), (1, 0, 1, 2, 1), (1, 1, 2, 0, 0), (0, 0, 3, 0, 0)]
+    table = frame(steps, truncated=[0, 0, 0, 1])
+    expected = from_transitions(table)
+    plural = table.set_axis(
+        ["observations", "actions", "rewards", "next_observations", "terminals", "timeouts"], axis=1
+    )
+    keys = ("observations", "actions", "rewards", "terminations", "truncations")
+    minari = [dict(zip(keys, map(np.array, episode), strict=True)) | {"id": 7, "infos": {}} for episode in episodes]
+    objects = [SimpleNamespace(**episode) for episode in minari]
+    for form in (
+        plural,
+        saved("Title\n" + plural.to_csv(index=False)),
+        plural.to_dict("list") | {"metadata/algorithm": "SAC", "infos": {}},
+        minari,
+        SimpleNamespace(iterate_episodes=lambda: iter(objects)),
+    ):
+        assert same(from_transitions(form), expected)
+    assert same(from_transitions(**plural), expected)
+    assert same(from_transitions(objects[0]), from_transitions(steps[:2]))
+    parts = minari[0] | {"observations": {"x": np.arange(3), "y": np.array([5, 5, 6])}}
+    assert from_transitions([parts]).names.states == ("(0, 5)", "(1, 5)", "(2, 6)")
+    with pytest.raises(InputError, match="Episode 1 of the log is unlike the first"):
+        from_transitions([minari[0], minari[1] | {"rewards": [1]}])
+    assert from_transitions(frame(timeouts=1)).names.labels == ("timeouts",)
+
+
+def test_labels_that_vary_freely_are_refused_unless_the_formulas_choose_among_them(saved, tmp_path):
+    rng = np.random.default_rng(0)
+    table = frame([(0, 0, 0, 0, 0)] * 5000, **{f"c{i}": rng.random(5000) < 0.5 for i in range(14)})
+    with pytest.raises(InputError, match=r"14 labels split 1 observations into .* labels = \['c0', 'c1'\]"):
+        from_transitions(table)
+    saved(table.to_csv(index=False))
+    (tmp_path / "p.toml").write_text('ltl = "X c3"\n[log]\nfile = "log.csv"')
+    assert lexjax.solve(lexjax.load_problem(tmp_path / "p.toml")).values.ltl == pytest.approx(table.c3.mean())
