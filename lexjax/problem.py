@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError, blaming
-from lexjax._util.host import Host, on_host, writable
+from lexjax._util.snapshot import Host, on_host, writable
 from lexjax.automata import Automata, join
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax._util.host import fingerprint
+from lexjax._util.snapshot import fingerprint
 from lexjax.assessment.episodes import Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED

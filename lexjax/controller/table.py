@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError, suggest
-from lexjax._util.host import Host
 from lexjax._util.keys import check_key, threefry
+from lexjax._util.snapshot import Host
 from lexjax.automata import Automata
 from lexjax.envs.names import Names
 from lexjax.envs.spaces import number_for

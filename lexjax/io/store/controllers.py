@@ -12,7 +12,7 @@ import numpy as np
 from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
-from lexjax._util.host import on_host
+from lexjax._util.snapshot import on_host
 from lexjax.automata import Automata
 from lexjax.controller import Controller
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names

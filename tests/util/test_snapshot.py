@@ -13,7 +13,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError
-from lexjax._util import host
+from lexjax._util import snapshot as host
 
 
 def loop(pay=1.0, label="a"):
