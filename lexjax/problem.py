@@ -1,5 +1,6 @@
 """An environment joined with its automata."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -8,9 +9,10 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._compat.snapshots import as_snapshot
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError, blaming
-from lexjax._util.snapshot import Host, on_host, writable
+from lexjax._util.snapshot import Snapshot, snapshot
 from lexjax.automata import Automata, join
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
@@ -47,12 +49,6 @@ class Source:
     task: Automaton
     discount: float
 
-    @property
-    def room(self) -> int:
-        """The words that `on_host` sets aside. They follow from the table's shape, so that such problems stack."""
-        states, actions, successors = (0, 0, 0) if self.mdp is None else self.mdp.successors.shape
-        return states * (6 * actions * successors + 2 * actions + 8) + 256
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
@@ -65,8 +61,8 @@ class Problem(Batched):
     env: Sampler
     automata: Automata
     discount: Any  # float []
-    vocabulary: Host[Vocabulary]
-    source: Host[Source]
+    vocabulary: Snapshot[Vocabulary]
+    source: Snapshot[Source]
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -82,13 +78,33 @@ class Problem(Batched):
                 "A simulator has no table to compute with. Make one from samples with lexjax.estimate, or judge a "
                 "controller on the simulator with lexjax.assess."
             )
-        return writable(mdp)
+        own = copy(mdp)
+        vars(own).update({name: item.copy() for name, item in vars(mdp).items() if isinstance(item, np.ndarray)})
+        return own
 
     @property
     def exact_discount(self) -> float:
         """The discount in float64, even after JAX has rounded the leaf."""
         given = self.source.value.discount
         return given if np.float32(given) == np.float32(self.discount) else float(self.discount)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        rooms = _rooms(state["env"], state["automata"])
+        vars(self).update(state, **{name: as_snapshot(state[name], room) for name, room in rooms.items()})
+
+
+def vocabulary_room(num_states: int, automata: Automata) -> int:
+    """The bytes for a vocabulary. They follow from shapes alone, so that problems with other names can be stacked."""
+    return 2048 + 16 * (num_states + np.shape(automata.next)[-1])
+
+
+def _rooms(env: Sampler, automata: Automata) -> dict[str, int]:
+    """A source holds the names again, the automata with their members, and any table with its labels and counts."""
+    (states, actions), (memories, letters) = env.shape, np.shape(automata.next)[-2:]
+    source = 4096 + 32 * (memories + 4) * (letters + np.shape(automata.jumps)[-1])
+    if not isinstance(env, SimulatorSampler):
+        source += states * (96 + actions * (8 + 20 * np.shape(env.successors)[-1]))
+    return {"vocabulary": vocabulary_room(states, automata), "source": source}
 
 
 def make_problem(env: MDP | Simulator, safety: Rules = "true", ltl: Rules = "true", discount: float = 0.99) -> Problem:
@@ -119,12 +135,14 @@ def assemble(env: MDP | Simulator, safety: Automaton, task: Automaton, discount:
     discount = check_discount(discount)
     labels = tuple(sorted({*safety.labels, *task.labels}))
     sampler, letters = make_sampler(env, labels)
+    automata = join(safety, task, letters)
+    rooms = _rooms(sampler, automata)
     return Problem(
         env=sampler,
-        automata=join(safety, task, letters),
+        automata=automata,
         discount=np.float64(discount),
-        vocabulary=on_host(Vocabulary(env.names, safety.formula, task.formula, labels, letters)),
-        source=on_host(Source(env if isinstance(env, MDP) else None, safety, task, discount)),
+        vocabulary=snapshot(Vocabulary(env.names, safety.formula, task.formula, labels, letters), rooms["vocabulary"]),
+        source=snapshot(Source(env if isinstance(env, MDP) else None, safety, task, discount), rooms["source"]),
     )
 
 
@@ -142,7 +160,7 @@ def make_sampler(env: MDP | Simulator, labels: tuple[str, ...]) -> tuple[Sampler
 def with_discount(problem: Problem, discount: float) -> Problem:
     """The same problem under another discount."""
     discount = check_discount(discount)
-    source = on_host(replace(problem.source.value, discount=discount))
+    source = snapshot(replace(problem.source.value, discount=discount), problem.source.data.nbytes)
     return replace(problem, discount=np.float64(discount), source=source)
 
 

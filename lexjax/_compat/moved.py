@@ -14,7 +14,7 @@ MOVED = {
     "envs.prism_expression": "envs.prism.expression",
     "envs.prism_words": "envs.prism.atoms",
     "errors": "_util.errors",
-    "host": "_util.snapshot",
+    "host": "_compat.snapshots",
     "learn.hyper": "learn.episodes.hyper",
     "patience": "controller.patience",
     "rollouts": "controller.rollout",

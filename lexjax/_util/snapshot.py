@@ -1,22 +1,14 @@
 """Carrying names and float64 tables through JAX transformations, unchanged.
 
 As ordinary leaves they would be rounded or refused. As static data they would stop two problems from being stacked,
-and would recompile for each one. So a value is taken apart:
-
-- Its arrays travel as the raw words of one uint32 leaf, and live as long as that leaf.
-- What is left, the *outline*, is mostly text and has no fixed length. It is compressed and kept for the life of the
-  process under its fingerprint, with which the leaf begins.
-
-Both parts are copies, and no outline is ever changed or dropped. So a leaf always stands for the same value, whatever
-has since been mutated, collected or cleared from a cache.
+and would recompile for each one. So a value travels as the bytes of one uint32 leaf, which is all there is to it.
 """
 
-import hashlib
+import io
 import pickle
 import zlib
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, fields, is_dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import jax
@@ -26,138 +18,85 @@ from lexjax._util.errors import InputError
 
 T = TypeVar("T")
 
-_KEY = 4  # the words of a fingerprint
-_outlines: dict[bytes, bytes] = {}
+_HEAD = 16  # bytes, which say where the compressed part begins and ends
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Host(Generic[T]):
-    """A pytree whose one leaf stands for a value on the host. Make it with `on_host`."""
+class Snapshot(Generic[T]):
+    """A pytree whose one leaf stands for a value. Make it with `snapshot`. Equal values give equal leaves."""
 
-    ticket: Any = field(repr=False)  # uint32 [..., 4 + room] the outline's fingerprint, then the arrays
+    data: Any = field(repr=False)  # uint32 [..., N] the head, the value's arrays, the rest of it compressed, and zeros
     static: Any = field(default=None, metadata={"static": True})  # the part of the value that tracing needs
 
-    @property
+    @cached_property
     def value(self) -> T:
         """The value, with read-only arrays. In a batch, all members must stand for the same one."""
-        tickets = np.asarray(self.ticket).reshape(-1, np.shape(self.ticket)[-1])
-        if not len(tickets) or (tickets[1:] != tickets[0]).any():
+        rows = np.asarray(self.data).reshape(-1, np.shape(self.data)[-1])
+        if not len(rows) or (rows[1:] != rows[0]).any():
             raise InputError("This is a batch of different problems, or of none. Take one out, as in batch[0].")
-        words = np.ascontiguousarray(tickets[0])
-
-        def fill(item: Any) -> Any:
-            if isinstance(item, _Slot):
-                array = np.ndarray(item.shape, item.dtype, words, 4 * item.first)
-                item = array.item() if item.scalar else array
-            if isinstance(item, np.ndarray):
-                item.flags.writeable = False
-            return item
-
-        return _map_fields(fill, _outline(words[:_KEY].tobytes()))
+        return _Reader(np.ascontiguousarray(rows[0]).view(np.uint8)).load()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        ticket = np.asarray(self.ticket)
-        keys = {key.tobytes() for key in ticket[..., :_KEY].reshape(-1, _KEY)}
-        return _unpickle, (ticket, self.static, {key: _packed_outline(key) for key in sorted(keys)})
+        return Snapshot, (np.asarray(self.data), self.static)
 
 
-@dataclass(frozen=True)
-class _Slot:
-    """Stands in an outline for an array, or a float, whose bytes are in the leaf."""
+def snapshot(value: T, room: int) -> Snapshot[T]:
+    """A copy of a value, in a leaf of `room` bytes, or if that is too few, of four times as many, and so on.
 
-    first: int  # word
-    dtype: str
-    shape: tuple[int, ...]
-    scalar: bool
-
-
-def on_host(value: T) -> Host[T]:
-    """Take a snapshot of nested frozen dataclasses, which can sit in a pytree.
-
-    The value may have a `room`: how many words to set aside for its arrays, of which any that do not fit stay in the
-    outline. It may also have a `static` part. Only values that agree in both can be stacked.
+    Only snapshots with leaves of one size, and whose values have the same `static` part if any, can be stacked.
     """
-    words, used = np.zeros(_KEY + getattr(value, "room", 0), np.uint32), _KEY
-
-    def stow(item: Any) -> Any:
-        nonlocal used
-        array = np.asarray(item) if isinstance(item, float) else item
-        if not isinstance(array, np.ndarray) or array.dtype.hasobject or array.nbytes > 4 * (len(words) - used):
-            return item
-        slot = _Slot(used, array.dtype.str, array.shape, isinstance(item, float))
-        np.ndarray(array.shape, array.dtype, words, 4 * used)[...] = array
-        used += 2 * -(-array.nbytes // 8)  # The next one may be of float64, which should be aligned.
-        return slot
-
-    outline = _map_fields(stow, value)
-    key = fingerprint(outline)
-    if key not in _outlines:
-        _outlines[key] = zlib.compress(pickle.dumps(outline), 1)
-    words[:_KEY] = np.frombuffer(key, np.uint32)
-    words.flags.writeable = False
-    return Host(words, getattr(value, "static", None))
+    writer = _Writer(stream := io.BytesIO())
+    writer.dump(value)
+    rest = np.frombuffer(zlib.compress(stream.getbuffer(), 1), np.uint8)
+    begin, end = writer.end, writer.end + len(rest)
+    while room < end:
+        room *= 4
+    data = np.zeros(_aligned(room), np.uint8)
+    for place, array in ((0, np.array([begin, end], np.int64)), *writer.arrays, (begin, rest)):
+        np.ndarray(array.shape, array.dtype, data, place)[...] = array
+    data.flags.writeable = False
+    return Snapshot(data.view(np.uint32), getattr(value, "static", None))
 
 
-def writable(value: T) -> T:
-    """The same value, with arrays of its own."""
-    return _map_fields(lambda item: item.copy() if isinstance(item, np.ndarray) else item, value)
+def _aligned(size: int) -> int:
+    return size + -size % 8
 
 
-def fingerprint(value: object) -> bytes:
-    """Sixteen bytes that depend on the content of nested dataclasses, tuples, sets, arrays and scalars."""
-    digest = hashlib.blake2b(digest_size=4 * _KEY)
-    for piece in _pieces(value):
-        digest.update(piece)
-    return digest.digest()
+class _Writer(pickle.Pickler):
+    """Sets arrays aside. What it writes depends neither on which objects are shared nor on the order within a set."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream, protocol=5)
+        self.fast, self.end = True, _HEAD
+        self.arrays: list[tuple[int, np.ndarray]] = []
+
+    def persistent_id(self, item: Any) -> Any:
+        if isinstance(item, str):
+            return str(item)
+        if isinstance(item, frozenset):
+            return sorted(item)
+        if not isinstance(item, np.ndarray) or item.dtype.hasobject:
+            return None
+        place, self.end = self.end, _aligned(self.end + item.nbytes)
+        self.arrays.append((place, item))
+        return item.shape, item.dtype.str, place
 
 
-def _pieces(value: object) -> Iterator[bytes]:
-    if is_dataclass(value):
-        value = tuple(getattr(value, each.name) for each in fields(value))
-    if isinstance(value, np.ndarray):
-        yield f"{value.dtype}{value.shape}".encode()
-        yield value.tobytes()
-    elif isinstance(value, tuple) and not all(isinstance(item, str) for item in value):
-        yield f"({len(value)}".encode()
-        for item in value:
-            yield from _pieces(item)
-    elif value is None or isinstance(value, tuple | frozenset | str | int | float):
-        yield ascii(sorted(value) if isinstance(value, frozenset) else value).encode()
-    else:  # Its text may be cut short, or be no more than an address.
-        yield pickle.dumps(value)
+class _Reader(pickle.Unpickler):
+    """Gives views of the arrays, and one object for all equal strings."""
 
+    def __init__(self, data: np.ndarray) -> None:
+        begin, end = data[:_HEAD].view(np.int64)
+        try:
+            super().__init__(io.BytesIO(zlib.decompress(data[begin:end].data)))
+        except zlib.error:
+            raise InputError(
+                "The arrays that hold this object's names were changed. Leave `vocabulary` and `source` as they are."
+            ) from None
+        self._data, self._strings = data.data.toreadonly(), dict[str, str]()
 
-def _map_fields(function: Callable[[Any], Any], value: Any) -> Any:
-    if not is_dataclass(value) or isinstance(value, _Slot | type):
-        return function(value)
-    mapped = object.__new__(type(value))
-    for each in fields(value):
-        object.__setattr__(mapped, each.name, _map_fields(function, getattr(value, each.name)))
-    return mapped
-
-
-@lru_cache(maxsize=8)
-def _outline(key: bytes) -> Any:
-    return pickle.loads(zlib.decompress(_packed_outline(key)))
-
-
-def _packed_outline(key: bytes) -> bytes:
-    if key not in _outlines:
-        raise InputError(
-            "These arrays were changed, or came from another process without their names. "
-            "Move a controller with lexjax.save_controller, or pickle the whole object."
-        )
-    return _outlines[key]
-
-
-def _unpickle(ticket: np.ndarray, static: Hashable, outlines: dict[bytes, bytes]) -> Host[Any]:
-    for key, outline in outlines.items():
-        _outlines.setdefault(key, outline)
-    return Host(ticket, static)
-
-
-def _restore(value: T, shape: tuple[int, ...]) -> Host[T]:
-    """What the pickles of version 0.1.0 call."""
-    host = on_host(value)
-    return Host(np.broadcast_to(host.ticket, (*shape[:-1], len(host.ticket))), host.static)
+    def persistent_load(self, item: Any) -> Any:
+        if isinstance(item, str):
+            return self._strings.setdefault(item, item)
+        return frozenset(item) if isinstance(item, list) else np.ndarray(item[0], item[1], self._data, item[2])

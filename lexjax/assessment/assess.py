@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from lexjax._util.errors import InputError
-from lexjax._util.snapshot import fingerprint
+from lexjax._util.fingerprint import fingerprint
 from lexjax.assessment.episodes import Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED
@@ -73,7 +73,7 @@ def assess(
     members = _flattened(controller)
     places = np.broadcast_to(np.arange(math.prod(stack)).reshape(stack), shape).ravel()
     rows = np.broadcast_to(np.arange(len(members)).reshape(controller.batch_shape), shape).ravel()
-    kinds = [fingerprint(pair) for pair in zip(members.vocabulary.ticket, members.observations, strict=True)]
+    kinds = [fingerprint(pair) for pair in zip(members.vocabulary.data, members.observations, strict=True)]
     groups = defaultdict(list)
     for position, (place, row) in enumerate(zip(places, rows, strict=True)):
         groups[place, kinds[row]].append(position)

@@ -106,9 +106,9 @@ def check_spaces(given: Names, wanted: Names) -> None:
 
 def _share_tables(problem: Problem, controller: Controller) -> bool:
     """Whether the two number their states and letters alike. Of traced arrays, only the shapes can be compared."""
-    ours = (controller.observations, controller.letters, controller.vocabulary.ticket)
+    ours = (controller.observations, controller.letters, controller.vocabulary.data)
     with jax.ensure_compile_time_eval():
-        theirs = (problem.env.observations, problem.env.letters, problem.vocabulary.ticket)
+        theirs = (problem.env.observations, problem.env.letters, problem.vocabulary.data)
     if not any(isinstance(leaf, Tracer) for leaf in (*ours, *theirs)):
         return all(map(np.array_equal, ours, theirs))
     if ours[0].shape != theirs[0].shape or controller.automata.next.shape[-1] != problem.automata.next.shape[-1]:

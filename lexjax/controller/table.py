@@ -6,7 +6,7 @@ Axes: S states, M memory states, and C choices: the A actions of the environment
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,14 +16,15 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from lexjax._compat.snapshots import as_snapshot
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.keys import check_key, threefry
-from lexjax._util.snapshot import Host
+from lexjax._util.snapshot import Snapshot
 from lexjax.automata import Automata
 from lexjax.envs.names import Names
 from lexjax.envs.spaces import number_for
-from lexjax.problem import Vocabulary
+from lexjax.problem import Vocabulary, vocabulary_room
 
 DEFAULT_MIX = 0.001
 CHOICE_WORDS = 5  # the random uint32 words that one step takes
@@ -79,7 +80,7 @@ class Controller(Batched):
     known: Any  # bool [S, M] met in training, or reachable for the solver; elsewhere the choices are arbitrary
     mix: Any  # float []
     patience: Any  # float [] inf: it never pursues
-    vocabulary: Host[Vocabulary]
+    vocabulary: Snapshot[Vocabulary]
     fallback: int | None = field(default=None, metadata={"static": True})  # the column that `with_fallback` named
 
     @property
@@ -164,7 +165,7 @@ class Controller(Batched):
             labels if isinstance(labels, Mapping) else dict.fromkeys({labels} if type(labels) is str else labels, True)
         )
         names, values = tuple(holds), [*holds.values(), False]
-        if isinstance(self.vocabulary.ticket, Tracer):
+        if isinstance(self.vocabulary.data, Tracer):
             shape = jax.ShapeDtypeStruct((self.automata.next.shape[-1], len(values)), np.int8)
             misfits = jax.pure_callback(
                 lambda host: _batch_misfits(host, names), shape, self.vocabulary, vmap_method="expand_dims"
@@ -178,6 +179,10 @@ class Controller(Batched):
     def __getstate__(self) -> dict[str, Any]:
         """The fields, without what is cached below."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        room = vocabulary_room(np.shape(state["letters"])[-1], state["automata"])
+        vars(self).update(state, vocabulary=as_snapshot(state["vocabulary"], room))
 
     @cached_property
     def _misfits(self) -> Callable[[tuple[str, ...]], NDArray[np.int8]]:
@@ -351,7 +356,12 @@ def _misfits(words: Vocabulary, names: tuple[str, ...]) -> NDArray[np.int8]:
     return np.array(rows, np.int8)
 
 
-def _batch_misfits(host: Host[Vocabulary], names: tuple[str, ...]) -> NDArray[np.int8]:
-    tickets, which = np.unique(np.reshape(np.asarray(host.ticket), (-1, 4)), axis=0, return_inverse=True)
-    tables = np.stack([_misfits(replace(host, ticket=ticket).value, names) for ticket in tickets])
-    return tables[which.reshape(host.ticket.shape[:-1])]
+def _batch_misfits(vocabulary: Snapshot[Vocabulary], names: tuple[str, ...]) -> NDArray[np.int8]:
+    data = np.asarray(vocabulary.data)
+    tables = np.stack([_misfits_of(row.tobytes(), names) for row in data.reshape(-1, data.shape[-1])])
+    return tables.reshape(*data.shape[:-1], *tables.shape[1:])
+
+
+@lru_cache(maxsize=32)
+def _misfits_of(data: bytes, names: tuple[str, ...]) -> NDArray[np.int8]:
+    return _misfits(Snapshot(np.frombuffer(data, np.uint32)).value, names)

@@ -168,7 +168,7 @@ def check_single(problem: Problem) -> None:
             f"The problem is a {type(problem).__name__}, not a Problem. "
             "Make one with lexjax.load_problem or make_problem."
         )
-    if isinstance(problem.source.ticket, jax.core.Tracer):
+    if isinstance(problem.source.data, jax.core.Tracer):
         raise InputError("The exact methods run on the host in float64. Call them outside jit and vmap.")
     if np.ndim(problem.discount):
         raise InputError("This is a batch of problems. Take one out, as in batch[0].")

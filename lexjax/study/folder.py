@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax._util.errors import InputError
-from lexjax._util.snapshot import fingerprint
+from lexjax._util.fingerprint import fingerprint
 from lexjax.study.layout import CHECKPOINTS, LOCK, MANIFEST, OWN_FILES, RUNS
 from lexjax.study.lock import locked
 from lexjax.study.manifest import differences, pack_plan, unpack_plan

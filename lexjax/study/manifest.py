@@ -9,7 +9,7 @@ import numpy as np
 
 from lexjax._util.archive import Arrays, Meta
 from lexjax._util.errors import InputError
-from lexjax._util.snapshot import fingerprint
+from lexjax._util.fingerprint import fingerprint
 from lexjax.io.store.problems import pack_problem, pack_rules, unpack_problem
 from lexjax.problem import Problem, assemble, make_problem
 from lexjax.spec.automaton.tensors import Automaton

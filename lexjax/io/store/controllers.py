@@ -12,11 +12,11 @@ import numpy as np
 from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
-from lexjax._util.snapshot import on_host
+from lexjax._util.snapshot import snapshot
 from lexjax.automata import Automata
 from lexjax.controller import Controller
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
-from lexjax.problem import Vocabulary
+from lexjax.problem import Vocabulary, vocabulary_room
 
 _AUTOMATA = {
     "next": Field(np.int32, "ML", indexes="M"),
@@ -83,16 +83,12 @@ def pack_controller(controller: Controller) -> tuple[Meta, Arrays]:
 def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
     """Undo `pack_controller`. Other arrays are ignored. Call it within `reporting_damage`."""
     letters = unpack_letters(meta["letters"])
-    words = on_host(
-        Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
-    )
+    words = Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
     batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
-    controller = Controller(
-        automata=Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch)),
-        **unpack("controller", _POLICY, arrays, sizes, batch),
-        vocabulary=replace(words, ticket=np.broadcast_to(words.ticket, (*batch, *words.ticket.shape))),
-        fallback=meta.get("fallback"),
-    )
-    if controller.fallback not in (None, *range(sizes["C"] - sizes["E"])):
+    automata = Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch))
+    policy = unpack("controller", _POLICY, arrays, sizes, batch)
+    if (fallback := meta.get("fallback")) not in (None, *range(sizes["C"] - sizes["E"])):
         raise ValueError("its fallback is no action")
-    return controller
+    one = snapshot(words, vocabulary_room(sizes["S"], automata))
+    vocabulary = replace(one, data=np.broadcast_to(one.data, (*batch, len(one.data))))
+    return Controller(automata=automata, **policy, vocabulary=vocabulary, fallback=fallback)

@@ -8,7 +8,7 @@ import pytest
 import lexjax
 from lexjax import InputError
 from lexjax._util.archive import read_archive, write_archive
-from lexjax._util.snapshot import fingerprint
+from lexjax._util.fingerprint import fingerprint
 from lexjax.io.store.controllers import pack_controller
 from lexjax.io.store.problems import pack_problem, unpack_problem
 
