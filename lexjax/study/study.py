@@ -2,9 +2,11 @@
 
 import os
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,8 @@ from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.problem import Problem
 from lexjax.study.folder import Folder
-from lexjax.study.judges import judge_of
-from lexjax.study.parts import Part
+from lexjax.study.judges import BESTS, LIMITS, judge_of
+from lexjax.study.parts import Part, widened
 from lexjax.study.plan import Plan
 from lexjax.study.summary import ranked, summarise
 from lexjax.study.tables import curves_table, runs_table
@@ -38,6 +40,11 @@ class Study:
             for name in ("values", "best", "accurate", "patience")
         )
         self._part_of = np.repeat(np.arange(len(parts)), [len(part.runs) for part in parts])[first]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """All else is worked out again, since a pickle may be of a release that kept less."""
+        parts = [replace(part, best=widened(part.best, len(BESTS + LIMITS))) for part in state["_parts"]]
+        Study.__init__(self, state["_plan"], parts, state["versions"])
 
     @cached_property
     def table(self) -> pd.DataFrame:
