@@ -24,6 +24,7 @@ from lexjax.spec.automaton.tensors import Automaton
 
 _WORTH_A_JUMP = 1e-11  # A run takes one ε-move at most, so this is also all that can be lost.
 _WAIT_WORK = 1e6  # A wait that overflows float64 is not worth many decimal multiplications.
+_CUT_SHORT, _LONGEST_PERIOD = 1e-279, 1e270  # the chance that a step ends a round trip, and what that lets be measured
 
 
 def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> Floats:
@@ -97,6 +98,7 @@ def acceptance_period(loop: ClosedLoop) -> Floats:
     least, most = np.full(count, np.nan), np.full(count, np.nan)
     np.fmin.at(least, loop.member[lasting], periods[lasting])
     np.fmax.at(most, loop.member[lasting], periods[lasting])
+    most[loop.member[np.isnan(periods)]] = np.nan
     mixed = least < most
     if not mixed.any():
         return most
@@ -112,7 +114,11 @@ def acceptance_period(loop: ClosedLoop) -> Floats:
 
 
 def _class_periods(loop: ClosedLoop, component: Ints, lasting: Mask) -> Floats:
-    """For each `lasting` component, the steps over the acceptances on a round trip from one of its nodes."""
+    """For each `lasting` component, the steps over the acceptances on a round trip from one of its nodes.
+
+    Runs may come by that node so seldom that the trip would pass the range of a float. So any step may also end it,
+    with a chance too small to bear on the ratio.
+    """
     periods = np.ones(component.max() + 1)
     nodes = np.flatnonzero(np.isin(component, component[lasting & (np.diff(loop.waiting.indptr) > 0)]))
     if len(nodes):
@@ -120,10 +126,10 @@ def _class_periods(loop: ClosedLoop, component: Ints, lasting: Mask) -> Floats:
         home = np.zeros(len(nodes), bool)
         home[order[np.diff(component[nodes[order]], prepend=-1) > 0]] = True
         moves, gains = loop.moves[nodes][:, nodes], np.column_stack((np.ones(len(nodes)), loop.accepts[nodes]))
-        away = keep_entries(moves, ~home[moves.indices])
-        steps, accepts = totals(away, moves @ home.astype(np.float64), gains, loop.member[nodes], _WAIT_WORK)[home].T
+        away, leave = keep_entries(moves, ~home[moves.indices]), moves @ home.astype(np.float64) + _CUT_SHORT
+        steps, accepts = totals(away, leave, gains, loop.member[nodes], _WAIT_WORK)[home].T
         with np.errstate(all="ignore"):
-            periods[component[nodes[home]]] = np.nan_to_num(steps / accepts, nan=np.inf, posinf=np.inf)
+            periods[component[nodes[home]]] = np.where(steps / accepts > _LONGEST_PERIOD, np.inf, steps / accepts)
     return periods
 
 

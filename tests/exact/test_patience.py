@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 
 import lexjax
+from lexjax.exact.evaluate import closed_loop
 from tests.exact.models import gamble, problem_of, slope
 
 
@@ -65,3 +67,26 @@ def test_a_lengthened_patience_earns_what_is_reported():
     best = lexjax.solve(problem, mix=0)
     assert best.controller.patience > 30_001
     assert best.controller_reward == pytest.approx(lexjax.evaluate(problem, best.controller).reward, rel=1e-12)
+
+
+def two_ends(dots):
+    legend = {"S": {"start": True, "reward": 1}, "a": {"labels": ["a"]}, "b": {"labels": ["b"]}}
+    return lexjax.make_problem(lexjax.from_grid(f"a{'.' * dots}S{'.' * dots}b", legend, 0.1), ltl="G F a & G F b")
+
+
+@pytest.mark.parametrize("dots", [43, 45, 200])
+def test_a_period_is_found_however_seldom_some_states_come(dots):
+    # It idles at S for its patience, walks to a and on to b, and then drifts back, in which time it may turn again.
+    problem = two_ends(dots)
+    best = lexjax.solve(problem)
+    loop = closed_loop(problem, best.controller)
+    balance = (loop.moves.T - eye_array(len(loop.start))).toarray()
+    balance[0] = 1
+    wanted = 1 / (np.linalg.solve(balance, np.eye(len(balance))[0]) @ loop.accepts)
+    assert 3000 + 3 * dots < wanted < 3010 + 4 * dots
+    assert [best.values.period, lexjax.evaluate(problem, best.controller).period] == pytest.approx([wanted] * 2)
+
+
+def test_a_period_past_the_range_of_a_float_is_infinite():
+    assert 1e20 < lexjax.solve(two_ends(20), patience=None).values.period < 1e270
+    assert lexjax.solve(two_ends(400), patience=None).values.period == np.inf

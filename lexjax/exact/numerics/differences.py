@@ -18,7 +18,7 @@ from scipy.sparse import csr_array, hstack
 
 from lexjax.exact.numerics.doubt import NOISE, is_harmless
 from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, entry_rows
-from lexjax.exact.numerics.iteration import SWITCH, TIE, Objective, Policy, assess
+from lexjax.exact.numerics.iteration import SWITCH, TIE, Objective, Policy, evaluate_policy
 from lexjax.exact.numerics.lu import LEAK
 from lexjax.exact.numerics.shortcuts import QuickChain, quicken
 from lexjax.exact.values import ACCURACY
@@ -66,7 +66,7 @@ def settle_by_differences(objective: Objective, chosen: Ints) -> Settled:
         tied[chosen] = True
         better = ~tied & (advantage > 0)
         if not better.any():
-            settled = _with_ties(objective, assess(objective, chosen), tied, advantage, spread, noise)
+            settled = _with_ties(objective, evaluate_policy(objective, chosen), tied, advantage, spread, noise)
             # Rounding may hide gains that add up. To take them costs far less than decimals, and often ends the doubt.
             better, retries = advantage > SWITCH * spread, retries - 1
             better[chosen] = False
@@ -79,7 +79,7 @@ def settle_by_differences(objective: Objective, chosen: Ints) -> Settled:
         bold = bold and count <= 1.5 * min(counts - {0}, default=0) and not (repeated or chain.shortened)
         if bold:
             chosen = _look_ahead(objective, advantage * ~tied, chosen)
-    return Settled(assess(objective, chosen))
+    return Settled(evaluate_policy(objective, chosen))
 
 
 def _look_ahead(objective: Objective, advantage: Floats, chosen: Ints) -> Ints:

@@ -3,6 +3,7 @@
 Axes: N nodes, R choices.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -109,12 +110,18 @@ def numbering(nodes: Mask) -> Ints:
     return np.where(nodes, np.cumsum(nodes, dtype=np.int32) - 1, -1)
 
 
+def spans(bounds: Ints, runs: Ints) -> tuple[Ints, Ints]:
+    """The places in some of the consecutive runs that begin at `bounds`, and how many each has."""
+    begins = bounds[runs]
+    counts = bounds[runs + 1] - begins
+    places = (begins - counts.cumsum() + counts).repeat(counts)
+    return places + np.arange(len(places)), counts
+
+
 def row_entries(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints]:
     """The columns stored in `rows`, and how many each row has. On few rows this costs far less than indexing."""
-    begins = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - begins
-    places = (begins - counts.cumsum() + counts).repeat(counts)
-    return matrix.indices[places + np.arange(len(places))], counts
+    places, counts = spans(matrix.indptr, rows)
+    return matrix.indices[places], counts
 
 
 def distinct(items: Ints) -> Ints:
@@ -153,6 +160,17 @@ def components(edges: csr_array) -> Ints:
         edges = edges.copy()
         edges.sum_duplicates()  # SciPy's search is wrong on a graph that stores an edge twice.
     return connected_components(edges, connection="strong")[1]
+
+
+def layers(edges: csr_array) -> Iterator[Ints]:
+    """The nodes of a graph with no cycle: those that lead nowhere, those that lead only to these, and so on."""
+    entering, left = edges.T.tocsr(), np.diff(edges.indptr).astype(np.intp)
+    nodes: Ints = np.flatnonzero(left == 0)
+    while len(nodes):
+        yield nodes
+        sources = row_entries(entering, nodes)[0]
+        np.subtract.at(left, sources, 1)
+        nodes = distinct(sources[left[sources] == 0])
 
 
 def closed_classes(chain: csr_array, marked: Mask, component: Ints | None = None) -> Mask:

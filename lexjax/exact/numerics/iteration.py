@@ -8,7 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, keep_entries, reaching, row_sums
+from lexjax.exact.numerics.graph import (
+    Choices,
+    Floats,
+    Ints,
+    Mask,
+    components,
+    keep_entries,
+    layers,
+    offsets,
+    reaching,
+    row_sums,
+    spans,
+)
 from lexjax.exact.numerics.linear import totals
 from lexjax.exact.numerics.sweeps import Sweeper, shortest_paths
 
@@ -16,6 +28,7 @@ SWITCH = 1e-13  # A choice must beat the current one by this share of the values
 TIE = 1e-12  # One that is behind by less than this share counts as equal, if that is shown to do no harm.
 _MAX_ROUNDS = 300
 _LOOKAHEAD_ROUNDS = 100  # Later rounds are plain policy iteration, which cannot cycle.
+_BACKWARDS = 10_000  # nodes; with fewer, a few more rounds cost less than going layer by layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +97,7 @@ def iterate(
     of the values by less than a share `enough`.
     """
     choices = objective.choices
-    if start is None:
-        win, lose = objective.gains.T
-        # Where chances look equal, a choice that idles would make the chain slow, and lose in the end.
-        chosen = shortest_paths(choices, win) if objective.complementary else choices.pick(win - lose)
-        policy = assess(objective, _look_ahead(objective, chosen))
-    else:
-        policy = assess(objective, start)
-    before = np.inf
+    policy, before = evaluate_policy(objective, _first_policy(objective) if start is None else start), np.inf
     for round_number in range(_MAX_ROUNDS):
         better = policy.advantage > switch * policy.stake
         values = policy.totals[:, 0] - policy.totals[:, 1]
@@ -104,11 +110,11 @@ def iterate(
             chosen = _look_ahead(objective, chosen, values)
         if start is not None:
             chosen = np.where(reaching(choices.moves[chosen], objective.leave[chosen] > 0), chosen, policy.chosen)
-        policy = assess(objective, chosen)
+        policy = evaluate_policy(objective, chosen)
     return policy
 
 
-def assess(objective: Objective, chosen: Ints) -> Policy:
+def evaluate_policy(objective: Objective, chosen: Ints) -> Policy:
     """The totals of a policy, and the advantage of every choice over it."""
     values = totals(objective.choices.moves[chosen], objective.leave[chosen], objective.gains[chosen])
     return compare(objective, chosen, values if np.isfinite(values).all() else np.full_like(values, np.nan))
@@ -125,6 +131,28 @@ def compare(objective: Objective, chosen: Ints, values: Floats) -> Policy:
     else:
         advantage, stake = (plus - own_plus) + (own_minus - minus), own_plus + own_minus
     return Policy(chosen, values, advantage, stake + 1e-280)  # Nearer to underflow, digits are lost.
+
+
+def _first_policy(objective: Objective) -> Ints:
+    choices, (win, lose) = objective.choices, objective.gains.T
+    if choices.num_nodes >= _BACKWARDS and components(choices.edges()).max() + 1 == choices.num_nodes:
+        return _backward_induction(objective)
+    # Where chances look equal, a choice that idles would make the chain slow, and lose in the end.
+    return _look_ahead(objective, shortest_paths(choices, win) if objective.complementary else choices.pick(win - lose))
+
+
+def _backward_induction(objective: Objective) -> Ints:
+    """The best policy where no node comes twice, as before a deadline. Each layer is looked at once."""
+    choices = objective.choices
+    chosen, values = np.zeros(choices.num_nodes, np.intp), np.zeros((choices.num_nodes, 2))
+    for nodes in layers(choices.edges()):
+        rows, counts = spans(choices.first, nodes)
+        scores = objective.gains[rows] + choices.moves[rows] @ values
+        win, lose = scores.T  # The odds keep the digits of whichever chance is small.
+        merit = win / (lose + 1e-300) if objective.complementary else win - lose
+        best = np.lexsort((-merit, choices.owner[rows]))[offsets(counts)[:-1]]
+        chosen[nodes], values[nodes] = rows[best], scores[best]
+    return chosen
 
 
 def _look_ahead(objective: Objective, chosen: Ints, values: Floats | None = None) -> Ints:

@@ -6,6 +6,7 @@ steps, whose total tells how slow the chain is. The results are the totals of `s
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -13,22 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from lexjax.exact.numerics.elimination import eliminate_dense
-from lexjax.exact.numerics.graph import (
-    Floats,
-    Ints,
-    Mask,
-    components,
-    keep_entries,
-    numbering,
-    rename_columns,
-    row_sums,
-)
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, components, entry_rows, keep_entries, offsets, row_sums
 
 LEAK = 1e-14  # The chain that is factored leaks this much, so that no pivot cancels to 0. Refinement makes it good.
 MAX_STEPS = 1e10  # Past this, refinement cannot win the lost digits back.
 _MAX_ANCHORS = 50
 _SETTLED, _MAX_REFINEMENTS = 1e-11, 20  # the last correction, as a share of the total. More rounds cost as much as LU.
-_LAYERED, _LARGE = 10_000, 0.03  # From this many nodes, components with this share of them are factored alone.
+_IN_PARTS, _LARGE = 10_000, 100  # From this many nodes, components with more than that many are factored alone.
 _HUB = 100  # neighbours, at the least
 
 
@@ -50,7 +42,7 @@ class Factors:
         result = np.ones(self.parts[0][2].shape[1])
         for nodes, factors, onward in reversed(self.parts):
             result[nodes] = factors.solve(result[nodes])
-            result += onward.T @ result[nodes]
+            np.add.at(result, onward.indices, onward.data * np.repeat(result[nodes], np.diff(onward.indptr)))
         return np.abs(result)
 
 
@@ -105,22 +97,29 @@ def solve_nearby(moves: csr_array, sides: Floats, factors: Factors) -> Floats | 
 
 
 def factorise(moves: csr_array) -> Factors:
-    """The factors of one chain. In a large one, each large strongly connected component is factored alone."""
+    """The factors of one chain. A large one goes by its strongly connected components, from the last one back.
+
+    In that order, a part with no cycle causes no fill. Minimum degree would take the steps of a deadline for a third
+    dimension of the map.
+    """
     size = moves.shape[0]
-    if size >= _LAYERED:
-        component = components(moves)
-        large = np.bincount(component) > _LARGE * size
-        layer = np.cumsum(large | np.roll(large, 1))[component]  # Small components in a row share a layer.
-        source, target = np.repeat(layer, np.diff(moves.indptr)), layer[moves.indices]
-        if np.all(source >= target):  # SciPy numbers components from the last one back, but does not promise to.
-            return Factors([_layer(moves, layer == each) for each in range(layer.min(), layer.max() + 1)])
-    return Factors([_part(np.arange(size), moves, csr_array(moves.shape))])
-
-
-def _layer(moves: csr_array, own: Mask) -> tuple[Ints, SuperLU, csr_array]:
-    nodes = np.flatnonzero(own)
-    rows = moves[nodes]
-    return _part(nodes, rename_columns(rows, numbering(own), len(nodes)), keep_entries(rows, ~own[rows.indices]))
+    component = components(moves) if size >= _IN_PARTS else np.zeros(size, np.int32)
+    # SciPy numbers components from the last one back, but does not promise to.
+    if not component.any() or np.any(component[entry_rows(moves)] < component[moves.indices]):
+        return Factors([_part(np.arange(size), moves, csr_array(moves.shape))])
+    large, order = np.bincount(component) > _LARGE, np.argsort(component, kind="stable")
+    firsts = offsets(np.bincount(component))[np.flatnonzero(np.append(True, large[1:] | large[:-1]))]
+    place, parts = np.argsort(order).astype(np.int32), []
+    for begin, end in pairwise([*firsts, size]):  # Small components in a row share a part.
+        nodes = order[begin:end]
+        rows = moves[nodes]
+        columns = place[rows.indices] - begin
+        inner = keep_entries(csr_array((rows.data, columns, rows.indptr), shape=rows.shape), columns >= 0)
+        within = csr_array((inner.data, inner.indices, inner.indptr), shape=(len(nodes),) * 2)
+        onward = keep_entries(rows, columns < 0)
+        alone = large[component[nodes[0]]]
+        parts.append(_part(nodes, within, onward) if alone else (nodes, _factor(within, "NATURAL"), onward))
+    return Factors(parts)
 
 
 def _part(nodes: Ints, within: csr_array, onward: csr_array) -> tuple[Ints, SuperLU, csr_array]:

@@ -81,7 +81,7 @@ def _process(objective: Objective, negligible: Decimal, budget: decimals.Budget)
 
 def _improve(process: _Process, chosen: Ints, values: Decimals) -> _Policy:
     while True:
-        policy = _assess(process, chosen, values)
+        policy = _evaluate_policy(process, chosen, values)
         better = policy.advantage > process.negligible * policy.stake
         if not better.any():
             return policy
@@ -89,7 +89,7 @@ def _improve(process: _Process, chosen: Ints, values: Decimals) -> _Policy:
         chosen, values = np.where(better[best], best, chosen), policy.totals
 
 
-def _assess(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
+def _evaluate_policy(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
     """Correct a guess at a policy's totals in float64, or where the chain is too slow for that, eliminate."""
     objective = process.objective
     moves, leave = objective.choices.moves[chosen], objective.leave[chosen]
@@ -135,7 +135,10 @@ def _within_rounding(process: _Process, policy: _Policy) -> Mask:
     unsure = np.zeros(len(policy.advantage), bool)
     for seed in (0, 1):
         shaken = _process(_shake(process.objective, seed), process.negligible, process.budget)
-        unsure |= abs(_assess(shaken, policy.chosen, policy.totals).advantage - policy.advantage) >= -policy.advantage
+        unsure |= (
+            abs(_evaluate_policy(shaken, policy.chosen, policy.totals).advantage - policy.advantage)
+            >= -policy.advantage
+        )
     return unsure
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import block_diag, csr_array, diags_array
+from scipy.sparse import block_diag, csr_array, diags_array, eye_array, kron, kronsum
 
 from lexjax.exact.numerics import linear, lu
 from lexjax.exact.numerics.linear import totals
@@ -83,16 +83,27 @@ def test_a_chain_past_every_method_gives_nan():
     assert np.isnan(totals(csr_array(moves), leave, gains[:, None], work=0)).all()
 
 
-def test_a_chain_that_is_factored_in_layers(monkeypatch):
+def test_a_chain_that_is_factored_in_parts(monkeypatch):
     rng, layer = np.random.default_rng(0), np.repeat(np.arange(7), [1, 30, 1, 1, 40, 26, 1])
     moves = rng.random((100, 100)) * (layer[:, None] <= layer) * (1 - np.eye(100)) / 100
     order, sides = rng.permutation(100), rng.random(100)
     moves = moves[order][:, order]
-    monkeypatch.setattr(lu, "_LAYERED", 0)
+    monkeypatch.setattr(lu, "_IN_PARTS", 0)
+    monkeypatch.setattr(lu, "_LARGE", 3)
     factors, system = lu.factorise(csr_array(moves)), np.eye(100) - moves
     assert sorted(len(nodes) for nodes, *_ in factors.parts) == [1, 1, 2, 26, 30, 40]
     assert factors.solve(sides) == pytest.approx(np.linalg.solve(system, sides))
     assert factors.visits() == pytest.approx(np.linalg.solve(system.T, np.ones(100)))
+
+
+def test_the_steps_of_a_deadline_cause_no_fill():
+    side = eye_array(20, k=1) + eye_array(20, k=-1)
+    moves = csr_array(kron(eye_array(30, k=1), kronsum(side, side) / 5))
+    moves.eliminate_zeros()
+    factors, gains = lu.factorise(moves), np.random.default_rng(0).random(12_000)
+    assert sum(part.nnz for _, part, _ in factors.parts) <= moves.nnz + 2 * 12_000
+    totals = factors.solve(gains)
+    assert totals == pytest.approx(gains + moves @ totals)
 
 
 @pytest.mark.parametrize("inward", [True, False])

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 import lexjax
 from experiments.solver_agreement import random_problem
 from lexjax.exact import solve
-from lexjax.exact.numerics import sweeps
+from lexjax.exact.numerics import iteration, sweeps
 from lexjax.exact.numerics.graph import Choices
-from tests.exact.models import problem_of, stack
+from tests.exact.models import figures, problem_of, stack
 
 
 def test_sweeps_in_waves_reach_the_values_of_plain_value_iteration(monkeypatch):
@@ -48,6 +48,20 @@ def test_the_work_that_is_spared_costs_no_probability(seed, monkeypatch):
     # With no mixing, only the pursuit can do the task.
     found = lexjax.evaluate(problem, stack([replace(each.controller, mix=0.0, patience=1.0) for each in solutions]))
     assert [*found.safety, *found.ltl] == pytest.approx([best.safety] * 2 + [best.ltl] * 2, abs=1e-9)
+
+
+@pytest.mark.parametrize("formulas", [{"ltl": "F<=60 a"}, {"safety": "G<=60 !a"}])
+def test_a_deadline_is_settled_layer_by_layer_with_the_same_result(formulas, monkeypatch):
+    legend = {"S": {"start": True, "reward": 1}, "a": {"labels": ["a"]}}
+    problem = lexjax.make_problem(lexjax.from_grid(["aSa", "a.a", "a.a"], legend, 0.3), **formulas)
+    wanted, rounds, plain = lexjax.solve(problem), [], iteration.evaluate_policy
+    monkeypatch.setattr(iteration, "_BACKWARDS", 0)
+    monkeypatch.setattr(
+        iteration, "evaluate_policy", lambda *both: rounds.append(both[0].complementary) or plain(*both)
+    )
+    found = lexjax.solve(problem)
+    assert sum(rounds) == 1 and figures(found.values) == pytest.approx(figures(wanted.values), rel=1e-10)
+    np.testing.assert_array_equal(found.controller.kept, wanted.controller.kept)
 
 
 def test_off_its_way_the_controller_still_heads_for_the_task(monkeypatch):
