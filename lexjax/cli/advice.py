@@ -8,14 +8,13 @@ import numpy as np
 from lexjax.cli.terminal import counted, figure, number, risk, shortened
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.exact.evaluate import evaluate
-from lexjax.exact.safety import risks_within
+from lexjax.exact.safety import best_ltl_without_safety, risks_within
 from lexjax.exact.solve import solve
 from lexjax.exact.values import ACCURACY
 from lexjax.exact.verdict import (
     RANKS,
     REWARD_SHARE,
     REWARD_SLACK,
-    best_ltl_without_safety,
     least_reward,
     reward_slack,
     solved,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact.numerics.graph import Floats, Ints, Mask, keep_entries, numbering, offsets, reached, rename_columns
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, keep_columns, keep_entries, offsets, reached
 from lexjax.exact.product import EnvironmentProduct
 
 
@@ -38,24 +38,24 @@ def close_loops(
     count, size = greedy.shape
     owner = product.choices.owner
     modes = 2 if np.isfinite(patience).any() else 1
-    pursuit = np.where(np.isfinite(patience)[:, None], pursuit, -1)
-    weights, stranded = _choice_weights(product, kept, greedy, pursuit, mix, modes)
+    pursues = np.isfinite(patience)[:, None] & (pursuit >= 0)  # A controller stores -1 where it has no pursuit.
+    weights, stranded = _choice_weights(product, kept, greedy, pursuit, pursues, mix, modes)
 
     # Nodes are numbered by member, mode and product node, and the choices likewise.
     played = np.flatnonzero(weights != 0)
-    layer, row = np.divmod(played, len(owner))
-    copy, total = (layer * size).astype(np.int32), count * modes * size
+    block, row = np.divmod(played, len(owner))
+    copy, total = (block * size).astype(np.int32), count * modes * size
     bounds = offsets(np.bincount(copy + owner[row], minlength=total))
     choose = csr_array((weights.ravel()[played], np.arange(len(row), dtype=np.int32), bounds), shape=(total, len(row)))
     outcomes, accepting, jump = product.choices.moves[row], product.accepting[row], product.jump[row]
-    copy[accepting] -= layer[accepting] % modes * size
+    copy[accepting] -= block[accepting] % modes * size
     columns = np.repeat(copy, np.diff(outcomes.indptr)) + outcomes.indices
     outcomes = csr_array((outcomes.data, columns, outcomes.indptr), shape=(len(row), total))
 
     step = choose
     if modes == 2:
-        choose = _switch(pursuit < 0, np.ones(count), source=1) @ choose
-        step = _switch(pursuit >= 0, 1 / patience, source=0) @ choose
+        choose = _change_mode(~pursues, np.ones(count), source=1) @ choose
+        step = _change_mode(pursues, 1 / patience, source=0) @ choose
     if jump.any():
         step = step @ _through_jumps(jump, outcomes, choose)
     moves = step @ outcomes
@@ -63,14 +63,13 @@ def close_loops(
     start = np.zeros((count, modes, size))
     start[:, 0] = product.start
     live = reached(moves, start.ravel() > 0)
-    number, length = numbering(live), int(live.sum())
     step = step[live]
     used = np.zeros((count, size), bool)
     if stranded.any():
-        used[layer[step.indices] // modes, owner[row[step.indices]]] = True
+        used[block[step.indices] // modes, owner[row[step.indices]]] = True
     node_member, node_mode, node = np.nonzero(live.reshape(start.shape))
     return ClosedLoop(
-        moves=rename_columns(moves[live], number, length),
+        moves=keep_columns(moves[live], live),
         start=start.ravel()[live],
         member=node_member,
         state=product.state[node],
@@ -78,20 +77,21 @@ def close_loops(
         pursuing=node_mode == 1,
         reward=step @ product.reward[row],
         accepts=step @ accepting.astype(np.float64),
-        waiting=rename_columns(keep_entries(step, ~accepting[step.indices]) @ outcomes, number, length),
+        waiting=keep_columns(keep_entries(step, ~accepting[step.indices]) @ outcomes, live),
         stranded=stranded & used,
     )
 
 
 def _choice_weights(
-    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, mix: Floats, modes: int
+    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, pursues: Mask, mix: Floats, modes: int
 ) -> tuple[Floats, Mask]:
     """The chance [B, modes, R] of each choice, and the nodes [B, X] where the controller asks for an impossible one."""
     owner, choice, first = product.choices.owner, product.choice, product.choices.first[:-1]
-    is_kept, is_greedy, is_pursuit = kept[:, owner, choice], greedy[:, owner] == choice, pursuit[:, owner] == choice
+    is_kept, is_greedy = kept[:, owner, choice], greedy[:, owner] == choice
+    is_pursuit = pursues[:, owner] & (pursuit[:, owner] == choice)
     num_kept = np.add.reduceat(is_kept, first, axis=1, dtype=np.int64)
     stranded = (num_kept == 0) | (num_kept != kept.sum(axis=-1)) | ~np.logical_or.reduceat(is_greedy, first, axis=1)
-    stranded |= (pursuit >= 0) & ~np.logical_or.reduceat(is_pursuit, first, axis=1)
+    stranded |= pursues & ~np.logical_or.reduceat(is_pursuit, first, axis=1)
     weights = np.empty((len(mix), modes, len(owner)))
     weights[:, 0] = is_kept * (mix[:, None] / np.maximum(num_kept, 1))[:, owner] + is_greedy * (1 - mix[:, None])
     weights[:, 1:] = is_pursuit[:, None]
@@ -101,7 +101,7 @@ def _choice_weights(
     return weights, stranded
 
 
-def _switch(where: Mask, chance: Floats, source: int) -> csr_array:
+def _change_mode(where: Mask, chance: Floats, source: int) -> csr_array:
     """The matrix that changes mode `source` for the other with `chance` [B], at the nodes `where` [B, X]."""
     count, size = where.shape
     data = np.zeros((count, 2, size, 2))

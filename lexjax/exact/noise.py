@@ -1,7 +1,7 @@
 """Ties within the sampling noise of an estimated table.
 
 Of equally risky choices, one always looks safest in the samples. Keeping it alone would give up any amount of the
-levels below for nothing. Axes: N nodes, R choices, D draws of the noise.
+ranks below for nothing. Axes: N nodes, R choices, D draws of the noise.
 """
 
 import numpy as np

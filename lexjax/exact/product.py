@@ -12,17 +12,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
-from lexjax.exact.numerics.graph import (
-    Choices,
-    Floats,
-    Ints,
-    Mask,
-    distinct,
-    keep_entries,
-    numbering,
-    offsets,
-    row_entries,
-)
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, distinct, keep_entries, offsets, row_entries
 from lexjax.problem import Problem
 
 MAX_PAIRS = 200_000_000  # of a state and a memory, reachable or not: five bytes each
@@ -53,11 +43,8 @@ class EnvironmentProduct(Product):
         """The product of some choices [R] and their nodes, which must hold the start and all that they lead to."""
         nodes = np.zeros(len(self.state), bool)
         nodes[self.choices.owner[rows]] = True
-        number = numbering(nodes)
-        moves = self.choices.moves[rows]
-        moves = csr_array((moves.data, number[moves.indices], moves.indptr), shape=(moves.shape[0], int(nodes.sum())))
         return EnvironmentProduct(
-            Choices(moves, number[self.choices.owner[rows]]),
+            self.choices.within(nodes, rows),
             **{name: getattr(self, name)[nodes] for name in ("state", "memory", "start")},
             **{name: getattr(self, name)[rows] for name in ("origin", "jump", "accepting", "choice", "reward")},
         )

@@ -10,17 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexjax.exact.numerics.graph import (
-    Choices,
-    Floats,
-    Ints,
-    Mask,
-    entry_rows,
-    numbering,
-    reached,
-    reaching,
-    rename_columns,
-)
+from lexjax.exact.numerics.graph import Floats, Ints, Mask, entry_rows, reached, reaching
 from lexjax.exact.numerics.iteration import Objective, iterate, make_objective
 from lexjax.exact.numerics.sweeps import shortest_paths
 from lexjax.exact.product import Product
@@ -33,7 +23,8 @@ _LONGEST = 1e8  # A longer patience would change no choice that matters, and wou
 class Route(NamedTuple):
     """A way to the task from every node."""
 
-    rows: Ints  # [N] -1 where no accepting edge can be reached
+    possible: Mask  # [N] an accepting edge can be reached
+    rows: Ints  # [N] any choice where it cannot
     steps: Floats  # [N] weighted as above
 
 
@@ -50,13 +41,13 @@ class Pursuit:
         choices = self.product.choices
         near = np.bincount(choices.owner[self.product.accepting], minlength=choices.num_nodes) > 0
         far = reaching(choices.edges(), near) & ~near
-        rows, steps = np.full(len(far), -1), np.zeros(len(far))
+        rows, steps = choices.first[:-1].astype(np.intp), np.zeros(len(far))
         if far.any():
             wanted, objective = self._objective(far, far[choices.owner])
             start = shortest_paths(objective.choices, objective.leave)
             policy = iterate(objective, start, switch=_SWITCH, enough=self.enough)
             rows[far], steps[far] = wanted[policy.chosen], np.nan_to_num(policy.totals[:, 1])
-        return Route(np.where(near, self._soonest(self.product.accepting, steps), rows), steps)
+        return Route(near | far, np.where(near, self._soonest(self.product.accepting, steps), rows), steps)
 
     def paths(self, kept: Mask, nodes: Mask) -> Ints:
         """[N] `kept` [R] choices on shortest paths, which cost far less to find, for `nodes` [N] that have a chance.
@@ -77,9 +68,9 @@ class Pursuit:
         """
         choices, accepting = self.product.choices, self.product.accepting
         near = np.bincount(choices.owner[accepting & tied], minlength=choices.num_nodes) > 0
-        far, steps = (route.rows >= 0) & ~near, route.steps
+        far, steps = route.possible & ~near, route.steps
         rows = self._soonest(tied, steps)
-        rows = np.where((route.rows >= 0) & tied[route.rows], route.rows, rows)
+        rows = np.where(route.possible & tied[route.rows], route.rows, rows)
         # Only a node with a tie, and from which the route is not free all the way, has anything left to decide.
         free = ~reaching(choices.moves[rows], far & (rows != route.rows))
         torn = np.bincount(choices.owner[tied]) > 1
@@ -94,21 +85,20 @@ class Pursuit:
     def _soonest(self, wanted: Mask, steps: Floats) -> Ints:
         """[N] the wanted choice after which the fewest steps are left. A task that recurs is then done again soon."""
         choices = self.product.choices
-        return choices.pick(np.where(wanted, -(choices.moves @ steps), -np.inf))
+        return choices.pick(-(choices.moves @ steps), wanted)
 
     def _objective(
         self, far: Mask, wanted: Mask, turn: float = 0, after: Floats | None = None
     ) -> tuple[Ints, Objective]:
         """Some choices, and their steps until `far` is left. With chance `turn`, `after` [N] steps remain instead."""
-        choices, number = self.product.choices, numbering(far)
-        rows = np.flatnonzero(wanted)
-        moves, owner, timed = choices.moves[rows], choices.owner[rows], ~self.product.jump[rows]
+        choices, rows = self.product.choices, np.flatnonzero(wanted)
+        owner, timed = choices.owner[rows], ~self.product.jump[rows]
         turns = turn * timed
-        leave = turns + (1 - turns) * (moves @ (~far).astype(np.float64))
+        leave = turns + (1 - turns) * (choices.moves @ (~far).astype(np.float64))[rows]
         costs = (1 - turns) * timed * np.maximum(self.chance, _LEAST_WEIGHT)[owner]
         if after is not None:
             costs += turns * after[owner]
-        inner = Choices(rename_columns(moves, number, int(far.sum())), number[owner])
+        inner = choices.within(far, rows)
         inner.moves.data *= np.repeat(1 - turns, np.diff(inner.moves.indptr))
         inner.moves.eliminate_zeros()
         moving = leave > 0

@@ -1,4 +1,4 @@
-"""The safety rule alone: its safest actions, as a shield needs them, and its risks within a horizon.
+"""The safety rule alone: its safest actions, its risks within a horizon, and what it costs the task.
 
 Axes: S states, Q states of the safety automaton, A actions.
 """
@@ -10,9 +10,9 @@ import numpy as np
 from lexjax.controller import Controller
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
-from lexjax.exact.levels import safety_level
 from lexjax.exact.numerics.graph import Choices, Floats, Mask
-from lexjax.exact.product import EnvironmentProduct, environment_product, table_of
+from lexjax.exact.product import EnvironmentProduct, environment_product, problem_product, table_of
+from lexjax.exact.ranks import solve_safety, solve_task
 from lexjax.exact.values import AccuracyWarning
 from lexjax.problem import Problem
 
@@ -24,8 +24,8 @@ def safe_actions(problem: Problem) -> Mask:
     """
     mdp, rule = table_of(problem), problem.source.value.safety
     product = _rule_product(problem)
-    level = safety_level(product, product.memory, rule.sink[product.memory])
-    if not level.accurate:
+    found = solve_safety(product, product.memory, rule.sink[product.memory])
+    if not found.accurate:
         warnings.warn(
             "The best `safety` could not be confirmed, so only the safest action that was found is kept in each state.",
             AccuracyWarning,
@@ -33,7 +33,7 @@ def safe_actions(problem: Problem) -> Mask:
         )
     safe = np.repeat(mdp.available[:, None], len(rule.next), axis=1)
     owner = product.choices.owner
-    safe[product.state[owner], product.memory[owner], product.choice] = level.kept
+    safe[product.state[owner], product.memory[owner], product.choice] = found.kept
     return safe
 
 
@@ -44,6 +44,15 @@ def risks_within(problem: Problem, controller: Controller, steps: int) -> tuple[
     own = _least_risk(chain, unsafe[loop.memory], steps)
     least = _least_risk(product.choices, problem.source.value.safety.sink[product.memory], steps)
     return float(loop.start @ own), float(product.start @ least)
+
+
+def best_ltl_without_safety(problem: Problem) -> float:
+    """The best probability of the task if the safety rule were dropped."""
+    product = problem_product(problem)
+    found, _ = solve_task(
+        product, np.ones(len(product.jump), bool), np.asarray(problem.automata.failed)[product.memory]
+    )
+    return float(np.average(found.values, weights=product.start))
 
 
 def _least_risk(choices: Choices, unsafe: Mask, steps: int) -> Floats:

@@ -16,13 +16,12 @@ from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
-from lexjax.exact.levels import Level, reward_level, safety_level, task_level
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
 from lexjax.exact.noise import product_tries
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
-from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
 from lexjax.exact.pursuit import Pursuit
+from lexjax.exact.ranks import RankResult, solve_reward, solve_safety, solve_task
 from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked
 from lexjax.exact.verdict import reward_slack
 from lexjax.problem import Problem
@@ -50,16 +49,16 @@ class Solution(Batched):
 
 
 @dataclass(frozen=True, eq=False)
-class _Levels:
-    """All three levels, on the N nodes and R choices of the product."""
+class _Ranks:
+    """All the ranks, on the N nodes and R choices of the product."""
 
     product: EnvironmentProduct
-    safety: Level
-    task: Level
+    safety: RankResult
+    task: RankResult
     hopeless: Mask  # [N]
     nodes: Mask  # [N] those that the kept choices lead to, or all in a small product
     used: EnvironmentProduct  # the kept choices at `nodes`
-    reward: Level  # on `used`
+    reward: RankResult  # on `used`
     greedy: Ints  # for each node of `used`, a choice of it that earns the best reward
 
 
@@ -78,11 +77,10 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "a
         raise InputError("`patience` is traced, but `solve` runs on the host. Call it outside jit and vmap.")
     automatic = check_patience(patience) == "auto"
     _check_table(problem)
-    levels, discount = _solve_levels(problem), problem.exact_discount
-    used, pays = levels.used, bool(levels.used.reward.any())
+    ranks, discount = _solve_ranks(problem), problem.exact_discount
+    used, pays = ranks.used, bool(ranks.used.reward.any())
     steps = 1.0 if automatic and not pays else patience_steps(patience, discount)
-    controller, best = _controller(problem, levels, float(mix), steps), _start_values(levels)
-    factors: dict[int, Factors] = {}
+    controller, best = _controller(problem, ranks, float(mix), steps), _start_values(ranks)
 
     @lru_cache(maxsize=1)
     def close(patience: float) -> ClosedLoop:
@@ -91,12 +89,10 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "a
         return close_loops(used, *tables, np.array([float(mix)]), np.array([patience]))
 
     def earns(patience: float) -> float:
-        # Patience changes only from 30 / (1 - discount) up, which few runs notice within the discount's horizon.
-        return float(discounted_reward(close(patience), discount, factors if patience < math.inf else None)[0])
+        return float(discounted_reward(close(patience), discount)[0])
 
     steps, earned = _lengthen(earns, steps, best[2]) if automatic and pays else (steps, earns(steps))
-    factors.clear()
-    accurate = levels.safety.accurate and levels.task.accurate and levels.reward.accurate
+    accurate = ranks.safety.accurate and ranks.task.accurate and ranks.reward.accurate
     loop = close(steps)
     values = Values(*best, float(expected_wait(loop)[0]), accurate, period=float(acceptance_period(loop)[0]))
     return Solution(marked(values, table_of(problem)), replace(controller, patience=np.float64(steps)), earned)
@@ -127,66 +123,66 @@ def _lengthen(earns: Callable[[float], float], patience: float, bound: float) ->
     return patience, earned
 
 
-def _solve_levels(problem: Problem) -> _Levels:
+def _solve_ranks(problem: Problem) -> _Ranks:
     product, automata = problem_product(problem), problem.automata
     tries = product_tries(product, table_of(problem))
-    safety = safety_level(
+    safety = solve_safety(
         product, np.asarray(automata.pairs)[product.memory, 0], np.asarray(automata.unsafe)[product.memory], tries
     )
-    task, hopeless = task_level(product, safety.kept, np.asarray(automata.failed)[product.memory], tries)
+    task, hopeless = solve_task(product, safety.kept, np.asarray(automata.failed)[product.memory], tries)
     nodes = reached(product.choices.only(task.kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
     used = product.part(task.kept & nodes[product.choices.owner])
-    reward, greedy = reward_level(used, problem.exact_discount)
+    reward, greedy = solve_reward(used, problem.exact_discount)
     if not used.reward.any() and not safety.values[product.start > 0].any():
-        # The rule cannot be kept and nothing is paid, so it may as well be broken late.
+        # The rule must be broken some day and nothing is paid, so that may as well be late.
         broken = np.asarray(automata.unsafe)[used.memory[used.choices.owner]] & ~used.jump
-        delay, greedy = reward_level(replace(used, reward=-1.0 * broken), problem.exact_discount)
+        delay, greedy = solve_reward(replace(used, reward=-1.0 * broken), problem.exact_discount)
         reward = replace(reward, kept=delay.kept)
     checks = {"safety": safety, "ltl": task, "reward": reward}
-    if doubtful := [name for name, level in checks.items() if not level.accurate]:
+    if unconfirmed := [name for name, rank in checks.items() if not rank.accurate]:
         warnings.warn(
-            f"The best `{doubtful[0]}` could not be confirmed to within {ACCURACY:g}: choices that differ by less than "
-            "rounding can be repeated for very long, and the problem is too large to settle them in higher precision. "
-            "The values can be had, but from this level on there may be better ones.",
+            f"The best `{unconfirmed[0]}` could not be confirmed to within {ACCURACY:g}: choices that differ by less "
+            "than rounding can be repeated for very long, and the problem is too large to settle them in higher "
+            "precision. The values can be had, but from this rank on there may be better ones.",
             AccuracyWarning,
             stacklevel=3,
         )
-    return _Levels(product, safety, task, hopeless, nodes, used, reward, greedy)
+    return _Ranks(product, safety, task, hopeless, nodes, used, reward, greedy)
 
 
-def _start_values(levels: _Levels) -> tuple[float, float, float]:
+def _start_values(ranks: _Ranks) -> tuple[float, float, float]:
     def from_start(values: Floats, start: Floats) -> float:
         return float(np.average(values[start > 0], weights=start[start > 0]))
 
-    start = levels.product.start
-    safety, ltl = (from_start(level.values, start) for level in (levels.safety, levels.task))
-    return safety, ltl, from_start(levels.reward.values, levels.used.start)
+    start = ranks.product.start
+    safety, ltl = (from_start(rank.values, start) for rank in (ranks.safety, ranks.task))
+    return safety, ltl, from_start(ranks.reward.values, ranks.used.start)
 
 
-def _choices(levels: _Levels, patience: float) -> tuple[Ints, Ints]:
+def _choices(ranks: _Ranks, patience: float) -> tuple[Ints, Ints]:
     """The greedy choice and the pursuit [N] at each node, as a controller numbers them."""
-    product, used, nodes, kept = levels.product, levels.used, levels.nodes, levels.task.kept
-    large, rows = len(nodes) > _THOROUGH, levels.greedy
+    product, used, nodes, kept = ranks.product, ranks.used, ranks.nodes, ranks.task.kept
+    large, rows = len(nodes) > _THOROUGH, ranks.greedy
     # Beside a long patience, the last few steps of the way are not worth many solves.
-    question = Pursuit(used, levels.task.values[nodes], enough=0.15 if large and patience > 1 else 0)
+    question = Pursuit(used, ranks.task.values[nodes], enough=0.15 if large and patience > 1 else 0)
     pursued = nodes & (patience < math.inf or not large)
 
     # Where the controller cannot be, it takes what pays most at once, and the shortest paths.
-    greedy = product.choice[product.choices.pick(np.where(kept, product.reward, -np.inf))]
-    pursuit = product.choice[Pursuit(product, levels.task.values).paths(kept, ~pursued & ~levels.hopeless)]
+    greedy = product.choice[product.choices.pick(product.reward, kept)]
+    pursuit = product.choice[Pursuit(product, ranks.task.values).paths(kept, ~pursued & ~ranks.hopeless)]
     if pursued.any():
         route = question.route()
         pursuit[nodes] = used.choice[route.rows]
         if patience < math.inf:
-            rows = question.break_ties(levels.reward.kept, route, patience)
+            rows = question.break_ties(ranks.reward.kept, route, patience)
     greedy[nodes] = used.choice[rows]
     # On the step that accepts, all choices are as quick, so it may as well earn.
     pursuit[nodes] = np.where(used.accepting[rows], greedy[nodes], pursuit[nodes])
-    return greedy, np.where(levels.hopeless, -1, pursuit)
+    return greedy, np.where(ranks.hopeless, -1, pursuit)
 
 
-def _controller(problem: Problem, levels: _Levels, mix: float, patience: float) -> Controller:
-    product, mdp = levels.product, table_of(problem)
+def _controller(problem: Problem, ranks: _Ranks, mix: float, patience: float) -> Controller:
+    product, mdp = ranks.product, table_of(problem)
     automata = jax.tree.map(np.asarray, problem.automata)
     shape, place = (mdp.num_states, len(automata.next)), (product.state, product.memory)
     available = mdp.available
@@ -195,10 +191,10 @@ def _controller(problem: Problem, levels: _Levels, mix: float, patience: float) 
     kept = np.zeros((*shape, mdp.num_actions + automata.jumps.shape[1]), bool)
     kept[:, :, : mdp.num_actions] = available[:, None]
     owner = product.choices.owner
-    kept[product.state[owner], product.memory[owner], product.choice] = levels.task.kept
+    kept[product.state[owner], product.memory[owner], product.choice] = ranks.task.kept
     greedy = np.repeat(available.argmax(axis=1).astype(np.int32)[:, None], shape[1], axis=1)
     pursuit = np.full(shape, -1, np.int32)
-    greedy[place], pursuit[place] = _choices(levels, patience)
+    greedy[place], pursuit[place] = _choices(ranks, patience)
     known = np.zeros(shape, bool)
     known[place] = True
     return Controller(

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lexjax.exact.levels import task_level
-from lexjax.exact.product import problem_product
 from lexjax.exact.values import Values
-from lexjax.problem import Problem
 
 RANKS = ("safety", "ltl", "reward")
 PROBABILITY_SLACK = 0.01
@@ -63,12 +60,3 @@ def longest_wait(best: Values) -> float:
 def prompt(wait: Any, longest: Any) -> Any:
     """Whether the task is done soon enough. A controller that never does it waits forever."""
     return np.where(np.isnan(wait), np.inf, wait) <= longest
-
-
-def best_ltl_without_safety(problem: Problem) -> float:
-    """The best probability of the task if the safety rule were dropped."""
-    product = problem_product(problem)
-    level, _ = task_level(
-        product, np.ones(len(product.jump), bool), np.asarray(problem.automata.failed)[product.memory]
-    )
-    return float(np.average(level.values, weights=product.start))

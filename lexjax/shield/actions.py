@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import read_letters
-from lexjax.exact.levels import reward_level
 from lexjax.exact.product import environment_product
+from lexjax.exact.ranks import solve_reward
 from lexjax.exact.safety import safe_actions
 from lexjax.learn import extract
 from lexjax.learn.run import Run
@@ -74,9 +74,9 @@ def _delaying_actions(mdp: MDP, rule: Automaton) -> Mask:
     product = environment_product(mdp, letters, rule.next, rule.accepting, rule.jumps)
     owner = product.choices.owner
     cost = np.where(rule.sink[product.memory[owner]], 1 - _FADE, 0.0)
-    level, _ = reward_level(replace(product, reward=-cost), _FADE)
-    risk = cost - _FADE * (product.choices.moves @ level.values)
+    best, _ = solve_reward(replace(product, reward=-cost), _FADE)
+    risk = cost - _FADE * (product.choices.moves @ best.values)
     safe = np.repeat(mdp.available[:, None], len(rule.next), axis=1)
-    allowed = level.kept | ((risk <= _BEARABLE) & (level.values[owner] < -1e-12))
+    allowed = best.kept | ((risk <= _BEARABLE) & (best.values[owner] < -1e-12))
     safe[product.state[owner], product.memory[owner], product.choice] = allowed
     return safe

@@ -11,14 +11,14 @@ ENDS = {
     "win": {"labels": ["win"], "actions": {"stay": {"win": 1}}},
     "lose": {"labels": ["lose"], "actions": {"stay": {"lose": 1}}},
 }
-# The same question, asked at either level.
+# The same question, asked at either rank.
 QUESTIONS = {"safety": {"safety": "G !lose"}, "ltl": {"ltl": "G F win"}}
 
 
-def problem_of(states, level="ltl", discount=0.5):
+def problem_of(states, rank="ltl", discount=0.5):
     """A problem that starts in the first of `states` and ends in `win` or `lose`."""
     mdp = lexjax.from_states(states | ENDS, start=next(iter(states)))
-    return lexjax.make_problem(mdp, **QUESTIONS[level], discount=discount)
+    return lexjax.make_problem(mdp, **QUESTIONS[rank], discount=discount)
 
 
 def gamble(chance):

@@ -5,8 +5,9 @@ import pytest
 import lexjax
 from lexjax.exact import product
 from lexjax.exact import solve as module
+from lexjax.exact.safety import best_ltl_without_safety
 from lexjax.exact.values import Values
-from lexjax.exact.verdict import best_ltl_without_safety, least_reward, longest_wait, prompt, shortfall, solved
+from lexjax.exact.verdict import least_reward, longest_wait, prompt, shortfall, solved
 from tests.exact.models import figures
 
 

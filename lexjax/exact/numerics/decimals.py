@@ -1,85 +1,165 @@
-"""Elimination in decimal arithmetic, for chains that are beyond the range or the precision of float64."""
+"""Policy iteration in decimal arithmetic, for choices whose difference is lost in float64 and yet adds up.
 
-import decimal
-import heapq
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+Axes: N nodes, R choices. Arrays of dtype object hold decimals.
+"""
+
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Any, NamedTuple
 
-from scipy.sparse import csr_array
+import numpy as np
+from numpy.typing import NDArray
 
-from lexjax.exact.numerics.graph import Floats
+from lexjax.exact.numerics.elimination import Budget, eliminate_decimals, precision, to_rows
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, entry_rows, reaching
+from lexjax.exact.numerics.iteration import TIE, Objective
+from lexjax.exact.numerics.linear import totals
+from lexjax.exact.numerics.ties import ties_are_harmless
 
-WORK = 1.5e7  # the multiplications allowed for one question: some tens of seconds
+Decimals = NDArray[Any]
 
-# Chances of going to each other node, then the chance of leaving and the gains. It need not sum to 1.
-Row = tuple[dict[int, Decimal], list[Decimal]]
-
-
-class OverBudget(Exception):
-    """The work that was allowed is used up."""
-
-
-@dataclass
-class Budget:
-    """A count of the multiplications still allowed. Unlike a clock, it gives the same result on every machine."""
-
-    left: float
-
-    def spend(self, work: float) -> None:
-        """Take some, or raise `OverBudget`."""
-        self.left -= work
-        if self.left < 0:
-            raise OverBudget
+_FIRST_DIGITS = 36
+_FLOAT_DIGITS = 250  # Smaller differences than this cannot be added up in float64.
+_SPARE_DIGITS = 20  # A difference this far below 1 / steps cannot add up to anything. As many again absorb rounding.
+_to_decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
 
-def precision(digits: int) -> AbstractContextManager[decimal.Context]:
-    """Arithmetic with this many digits and no practical limit on the exponent."""
-    return decimal.localcontext(decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX))
+@dataclass(frozen=True, eq=False)
+class _Process:
+    """An objective, with its numbers in decimals and its rows summing to 1 in the current precision."""
+
+    objective: Objective
+    chances: Decimals  # of the stored transitions
+    gains: Decimals  # [R, 2]
+    negligible: Decimal  # as a share of the magnitude
+    budget: Budget
 
 
-def to_rows(moves: csr_array, sides: Floats) -> list[Row]:
-    """The rows of a system without self-loops, exactly."""
-    bounds, columns, chances = moves.indptr.tolist(), moves.indices.tolist(), list(map(Decimal, moves.data.tolist()))
-    return [
-        (dict(zip(columns[begin:end], chances[begin:end], strict=True)), list(map(Decimal, side)))
-        for begin, end, side in zip(bounds, bounds[1:], sides.tolist(), strict=False)
-    ]
+class _Policy(NamedTuple):
+    """As `iteration.Policy`."""
+
+    chosen: Ints
+    totals: Decimals
+    advantage: Decimals
+    magnitude: Decimals
 
 
-def eliminate(rows: list[Row], budget: Budget) -> list[list[Decimal]]:
-    """The expected total of each side column from each node. It never subtracts, and takes the least fill first."""
-    moves, sides = [dict(row[0]) for row in rows], [row[1] for row in rows]
-    entering: list[set[int]] = [set() for _ in rows]
-    for node, row in enumerate(moves):
-        for target in row:
-            entering[target].add(node)
-    queue = sorted((len(moves[node]) * len(entering[node]), node) for node in range(len(rows)))
-    order, zero = [], Decimal(0)
-    while queue:
-        promised, node = heapq.heappop(queue)
-        fill = len(moves[node]) * len(entering[node])
-        if fill > promised:
-            heapq.heappush(queue, (fill, node))
-            continue
-        budget.spend(fill + 10 * (len(moves[node]) + len(entering[node]) + 1))
-        order.append(node)
-        total = sum(moves[node].values(), sides[node][0])
-        onward = moves[node] = {target: chance / total for target, chance in moves[node].items()}
-        paid = sides[node] = [side / total for side in sides[node]]
-        for source in entering[node]:
-            row = moves[source]
-            share = row.pop(node)
-            for target, chance in onward.items():
-                row[target] = row.get(target, zero) + share * chance
-            row.pop(source, None)
-            sides[source] = [own + share * more for own, more in zip(sides[source], paid, strict=True)]
-        for target in onward:
-            entering[target] |= entering[node]
-            entering[target] -= {node, target}
-    for node in reversed(order):
-        sides[node] = [
-            sum((chance * sides[target][column] for target, chance in moves[node].items()), own)
-            for column, own in enumerate(sides[node])
-        ]
-    return sides
+def iterate_in_decimals(objective: Objective, chosen: Ints, start: Floats, budget: Budget) -> tuple[Ints, Floats, Mask]:
+    """The best policy [N], its totals [N, 2] and the choices [R] that tie, from a good policy and its totals.
+
+    The digits double until what they leave open is harmless. May raise `OverBudget`.
+    """
+    enough = _steps_exponent(objective, budget) + _SPARE_DIGITS
+    digits, values = min(_FIRST_DIGITS, enough), _to_decimals(np.nan_to_num(start))
+    while True:
+        with precision(digits + _SPARE_DIGITS):
+            process = _process(objective, Decimal(10) ** -digits, budget)
+            policy = _improve(process, chosen, values)
+            chosen, values = policy.chosen, policy.totals
+            rounding = process.negligible * policy.magnitude
+            tied = policy.advantage >= -rounding
+            found = chosen, values.astype(np.float64), policy.advantage.astype(np.float64)
+            error = rounding.astype(np.float64)
+            if digits == enough or ties_are_harmless(objective, *found, tied, error):
+                if objective.complementary:
+                    loose = tied | _within_rounding(process, policy)
+                    if ties_are_harmless(objective, *found, loose, error * (digits < enough)):
+                        tied = loose
+                return chosen, found[1], tied
+        digits = min(2 * digits, enough) if 2 * digits <= _FLOAT_DIGITS else enough
+        budget.left /= 1 + (digits / 300) ** 2  # Long numbers are slower to multiply.
+
+
+def _process(objective: Objective, negligible: Decimal, budget: Budget) -> _Process:
+    moves = objective.choices.moves
+    budget.spend(3 * moves.nnz)
+    chances, gains = _to_decimals(moves.data), _to_decimals(objective.gains)
+    whole = gains.sum(axis=1) if objective.complementary else _to_decimals(objective.leave)
+    np.add.at(whole, entry_rows(moves), chances)
+    return _Process(objective, chances / whole[entry_rows(moves)], gains / whole[:, None], negligible, budget)
+
+
+def _improve(process: _Process, chosen: Ints, values: Decimals) -> _Policy:
+    while True:
+        policy = _evaluate_policy(process, chosen, values)
+        better = policy.advantage > process.negligible * policy.magnitude
+        if not better.any():
+            return policy
+        chosen, values = process.objective.choices.switch(chosen, better, policy.advantage), policy.totals
+
+
+def _evaluate_policy(process: _Process, chosen: Ints, guess: Decimals) -> _Policy:
+    """Correct a guess at a policy's totals in float64, or where the chain is too slow for that, eliminate."""
+    objective = process.objective
+    moves, leave = objective.choices.moves[chosen], objective.leave[chosen]
+    values: Any = guess
+    positive = np.column_stack([reaching(moves, gain > 0) for gain in objective.gains[chosen].T])
+    while True:
+        process.budget.spend(2 * moves.nnz + 3000)
+        values = values * positive  # Corrections would only ever come near to 0.
+        scores = _scores(process, values)
+        residual = scores[chosen] - values
+        size = abs(residual).max() or Decimal(1)
+        found = totals(
+            moves, leave, np.column_stack(((residual / size).astype(np.float64), np.ones(len(leave)))), work=0
+        )
+        steps = found[:, 2].max()
+        if not steps < 1e12:
+            rows = to_rows(moves, np.column_stack((leave, objective.gains[chosen])))
+            for _, row in rows if objective.complementary else ():
+                row[0] = row[1] + row[2]
+            scores = _scores(process, np.array(eliminate_decimals(rows, process.budget))[:, 1:])
+            break
+        if np.all(abs(residual) * int(100 * steps) <= abs(values) * process.negligible):
+            break
+        values = values + _to_decimals(found[:, :2]) * size
+    own = scores[chosen][objective.choices.owner]
+    gained, spared = scores[:, 0] - own[:, 0], own[:, 1] - scores[:, 1]
+    if objective.complementary:
+        return _Policy(chosen, scores[chosen], np.where(own[:, 0] < own[:, 1], gained, spared), own.min(axis=1))
+    return _Policy(chosen, scores[chosen], gained + spared, own.sum(axis=1))
+
+
+def _scores(process: _Process, values: Decimals) -> Decimals:
+    """[R, 2] the totals of taking each choice once, and then having `values` [N, 2]."""
+    moves, scores = process.objective.choices.moves, process.gains.copy()
+    process.budget.spend(moves.nnz)
+    moving = np.diff(moves.indptr) > 0
+    scores[moving] += np.add.reduceat(process.chances[:, None] * values[moves.indices], moves.indptr[:-1][moving])
+    return scores
+
+
+def _within_rounding(process: _Process, policy: _Policy) -> Mask:
+    """[R] the choices whose loss does not survive shaking the table, which was itself rounded when it was read."""
+    unsure = np.zeros(len(policy.advantage), bool)
+    for seed in (0, 1):
+        shaken = _process(_shake(process.objective, seed), process.negligible, process.budget)
+        unsure |= (
+            abs(_evaluate_policy(shaken, policy.chosen, policy.totals).advantage - policy.advantage)
+            >= -policy.advantage
+        )
+    return unsure
+
+
+def _shake(objective: Objective, seed: int) -> Objective:
+    """The same objective, with every probability off by a random share of about `TIE`."""
+    rng, moves = np.random.default_rng(seed), objective.choices.moves.copy()
+    moves.data *= rng.normal(1, TIE, moves.nnz)
+    gains = objective.gains * rng.normal(1, TIE, objective.gains.shape)
+    return replace(objective, choices=Choices(moves, objective.choices.owner), gains=gains)
+
+
+def _steps_exponent(objective: Objective, budget: Budget) -> int:
+    """A power of ten above any policy's expected steps: N over the chance of its likeliest way out, at the worst."""
+    moves = objective.choices.moves
+    with np.errstate(divide="ignore"):
+        direct, onward = -np.log10(objective.leave), -np.log10(moves.data)
+    moving = np.diff(moves.indptr) > 0
+    rarity = np.full(objective.choices.num_nodes, np.inf)
+    while True:
+        budget.spend(moves.nnz / 30)
+        through = np.full(len(direct), np.inf)
+        through[moving] = np.minimum.reduceat(onward + rarity[moves.indices], moves.indptr[:-1][moving])
+        before, rarity = rarity, objective.choices.best(np.minimum(direct, through))
+        if np.array_equal(before, rarity):
+            return int(rarity.max() + np.log10(len(rarity))) + 1

@@ -16,16 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from lexjax.exact.numerics.doubt import NOISE, is_harmless
 from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, entry_rows
 from lexjax.exact.numerics.iteration import SWITCH, TIE, Objective, Policy, evaluate_policy
 from lexjax.exact.numerics.lu import LEAK
 from lexjax.exact.numerics.shortcuts import QuickChain, quicken
+from lexjax.exact.numerics.ties import ROUNDING, ties_are_harmless
 from lexjax.exact.values import ACCURACY
 
 _MAX_ROUNDS = 100
 _RETRIES, _NARROW_RETRIES = 7, 4  # in all, and the last ones, whose shortcuts are narrow
-# The losses, as shares of the stake, that are tried as ties for the next level's sake.
+# The losses, as shares of the magnitude, that are tried as ties for the next rank's sake.
 _NEAR = (1e-36, 1e-72, 1e-144, 0)
 _FLOOR = 1e-280  # Nearer to underflow, digits are lost.
 
@@ -38,15 +38,15 @@ class _Edges(NamedTuple):
     weights: csr_array  # [rows, E]
 
 
-class Settled(NamedTuple):
+class Result(NamedTuple):
     """The best policy that was found."""
 
     policy: Policy
-    tied: Mask | None = None  # [R] None if the policy or its ties are in doubt
+    tied: Mask | None = None  # [R] None if the policy or its ties could not be confirmed
     widest: bool = False  # even the largest losses that were tried as ties do no harm
 
 
-def settle_by_differences(objective: Objective, chosen: Ints) -> Settled:
+def iterate_by_differences(objective: Objective, chosen: Ints) -> Result:
     """The best policy for a chance, from a good one."""
     choices = objective.choices
     table = hstack((choices.moves, csr_array(objective.gains)), format="csr")
@@ -54,32 +54,32 @@ def settle_by_differences(objective: Objective, chosen: Ints) -> Settled:
     for _ in range(_MAX_ROUNDS):
         if (chain := quicken(table[chosen], narrow=retries < _NARROW_RETRIES)) is None:
             break
-        advantage, spread, noise = _advantages(edges, chain, thorough=False)
+        advantage, spread, rounding = _advantages(edges, chain, thorough=False)
         # Rounding could make equal choices take turns forever. It is costly to measure, so that waits for a sign of it.
-        count = np.sum(advantage > SWITCH * spread + noise)
+        count = np.sum(advantage > SWITCH * spread + rounding)
         if (repeated := count in counts) or chain.shortened:
-            if noise > _FLOOR:
-                advantage, spread, noise = _advantages(edges, chain)
-            noise += np.max([np.abs(_advantages(edges, chain, shake=seed)[0] - advantage) for seed in (0, 1)], axis=0)
+            if rounding > _FLOOR:
+                advantage, spread, rounding = _advantages(edges, chain)
+            shaken = [_advantages(edges, chain, shake=seed)[0] for seed in (0, 1)]
+            rounding += np.abs(shaken - advantage).max(axis=0)
         counts.add(count)
-        tied = np.abs(advantage) <= SWITCH * spread + noise
+        tied = np.abs(advantage) <= SWITCH * spread + rounding
         tied[chosen] = True
         better = ~tied & (advantage > 0)
         if not better.any():
-            settled = _with_ties(objective, evaluate_policy(objective, chosen), tied, advantage, spread, noise)
-            # Rounding may hide gains that add up. To take them costs far less than decimals, and often ends the doubt.
+            result = _with_ties(objective, evaluate_policy(objective, chosen), tied, advantage, spread, rounding)
+            # Rounding may hide gains that add up. To take them costs far less than decimals, and is often enough.
             better, retries = advantage > SWITCH * spread, retries - 1
             better[chosen] = False
-            underflows = not settled.policy.stake.min() > _FLOOR / SWITCH
-            if settled.tied is not None or retries < 0 or underflows or not better.any():
-                return settled
-        best = choices.pick(np.where(better, advantage, 0))
-        chosen = np.where(better[best], best, chosen)
+            underflows = not result.policy.magnitude.min() > _FLOOR / SWITCH
+            if result.tied is not None or retries < 0 or underflows or not better.any():
+                return result
+        chosen = choices.switch(chosen, better, advantage)
         # Looking ahead is blind to losses far below its gains. It stops for good at the first sign that they matter.
         bold = bold and count <= 1.5 * min(counts - {0}, default=0) and not (repeated or chain.shortened)
         if bold:
             chosen = _look_ahead(objective, advantage * ~tied, chosen)
-    return Settled(evaluate_policy(objective, chosen))
+    return Result(evaluate_policy(objective, chosen))
 
 
 def _look_ahead(objective: Objective, advantage: Floats, chosen: Ints) -> Ints:
@@ -95,21 +95,21 @@ def _look_ahead(objective: Objective, advantage: Floats, chosen: Ints) -> Ints:
 
 
 def _with_ties(
-    objective: Objective, policy: Policy, tied: Mask, advantage: Floats, spread: Floats, noise: Floats | float
-) -> Settled:
+    objective: Objective, policy: Policy, tied: Mask, advantage: Floats, spread: Floats, rounding: Floats | float
+) -> Result:
     """Add to the `tied` choices those that lose too little to add up."""
     even = np.abs(advantage) <= SWITCH * spread
     shares = np.divide(np.abs(advantage), spread, np.zeros(len(even)), where=even & (spread > 0))
     if 2 * objective.choices.best(shares).sum() > ACCURACY / 4 or np.isnan(policy.totals).any():
-        return Settled(policy)
+        return Result(policy)
     covered = even & (spread > _FLOOR / SWITCH)
-    doubt = np.where(covered, 0, noise * NOISE / TIE + _FLOOR)
-    candidates = {int(wide.sum()): wide for wide in (tied | (advantage > -share * policy.stake) for share in _NEAR)}
-    for rank, wide in enumerate(candidates.values()):
-        proved = not (doubt[wide].any() or np.any(wide & ~even))
-        if proved or is_harmless(objective, policy.chosen, policy.totals, advantage * ~even, wide, doubt):
-            return Settled(policy, wide, rank == 0)
-    return Settled(policy)
+    error = np.where(covered, 0, rounding * ROUNDING / TIE + _FLOOR)
+    candidates = {int(wide.sum()): wide for wide in (tied | (advantage > -share * policy.magnitude) for share in _NEAR)}
+    for tried, wide in enumerate(candidates.values()):
+        proved = not (error[wide].any() or np.any(wide & ~even))
+        if proved or ties_are_harmless(objective, policy.chosen, policy.totals, advantage * ~even, wide, error):
+            return Result(policy, wide, tried == 0)
+    return Result(policy)
 
 
 def _edges(choices: Choices) -> _Edges:

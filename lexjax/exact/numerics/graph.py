@@ -62,10 +62,20 @@ class Choices:
         """[N] the highest score at each node, all of which must have a choice."""
         return np.maximum.reduceat(scores, self.first[:-1])
 
-    def pick(self, scores: Floats) -> Ints:
-        """[N] the first choice with the highest score at each node, all of which must have a choice."""
+    def pick(self, scores: Floats, among: Mask | None = None) -> Ints:
+        """[N] the first choice with the highest score at each node, `among` [R] some if the node has any of those."""
+        scores = scores if among is None else np.where(among, scores, -np.inf)
         winners = np.flatnonzero(scores == self.best(scores)[self.owner])
         return winners[np.diff(self.owner[winners], prepend=-1) > 0]
+
+    def switch(self, chosen: Ints, better: Mask, scores: Floats) -> Ints:
+        """[N] at each node, the `better` [R] choice with the highest score; or if it has none, the `chosen` one."""
+        best = self.pick(scores, better)
+        return np.where(better[best], best, chosen)
+
+    def within(self, nodes: Mask, rows: Mask | Ints) -> "Choices":
+        """Some choices of some `nodes`, which are numbered afresh. Moves to other nodes are left out."""
+        return Choices(keep_columns(self.moves[rows], nodes), _numbering(nodes)[self.owner[rows]])
 
 
 def offsets(counts: Ints | Mask) -> Ints:
@@ -90,12 +100,19 @@ def keep_entries(matrix: csr_array, wanted: Mask) -> csr_array:
     return _without_zeros(np.where(wanted, matrix.data, 0), matrix.indices.copy(), matrix.indptr, matrix.shape[1])
 
 
-def rename_columns(matrix: csr_array, names: Ints, width: int) -> csr_array:
-    """Move each column to the place that `names` gives. Columns add up where they meet, and those named -1 go."""
-    columns = names[matrix.indices]
-    renamed = _without_zeros(np.where(columns >= 0, matrix.data, 0), columns, matrix.indptr, width)
-    renamed.sum_duplicates()
-    return renamed
+def keep_columns(matrix: csr_array, wanted: Mask) -> csr_array:
+    """The matrix with only some of its columns."""
+    data, columns = np.where(wanted[matrix.indices], matrix.data, 0), _numbering(wanted)[matrix.indices]
+    narrow = _without_zeros(data, columns, matrix.indptr, int(wanted.sum()))
+    narrow.sum_duplicates()
+    return narrow
+
+
+def merge_columns(matrix: csr_array, group: Ints, width: int) -> csr_array:
+    """Add up the columns of each `group`."""
+    merged = _without_zeros(matrix.data.copy(), group[matrix.indices], matrix.indptr, width)
+    merged.sum_duplicates()
+    return merged
 
 
 def _without_zeros(data: Floats, columns: Ints, bounds: Ints, width: int) -> csr_array:
@@ -105,9 +122,9 @@ def _without_zeros(data: Floats, columns: Ints, bounds: Ints, width: int) -> csr
     return matrix
 
 
-def numbering(nodes: Mask) -> Ints:
-    """0, 1, 2, ... for the marked nodes, and -1 for the others."""
-    return np.where(nodes, np.cumsum(nodes, dtype=np.int32) - 1, -1)
+def _numbering(nodes: Mask) -> Ints:
+    """0, 1, 2, ... for the marked nodes. The numbers of the others mean nothing."""
+    return np.cumsum(nodes, dtype=np.int32) - 1
 
 
 def spans(bounds: Ints, runs: Ints) -> tuple[Ints, Ints]:
@@ -183,15 +200,15 @@ def closed_classes(chain: csr_array, marked: Mask, component: Ints | None = None
     return wanted[component]
 
 
-def avoid(choices: Choices, bad: Mask, allowed: Mask, haven: Mask | None = None) -> tuple[Mask, Mask]:
+def avoid(choices: Choices, bad: Mask, allowed: Mask, goal: Mask | None = None) -> tuple[Mask, Mask]:
     """The nodes from which `allowed` choices can stay out of `bad` for sure, and the choices that do so.
 
-    A run that reaches `haven` has succeeded, and needs no further choice.
+    A run that reaches `goal` has succeeded, and needs no further choice.
     """
     allowed = allowed & ~bad[choices.owner] & ~choices.may_enter(bad)
     left = np.bincount(choices.owner[allowed], minlength=choices.num_nodes)
-    if haven is not None:
-        left += haven
+    if goal is not None:
+        left += goal
     lost: Ints = np.flatnonzero((left == 0) & ~bad)
     while len(lost):
         hit = row_entries(choices.entering, lost)[0]

@@ -24,7 +24,7 @@ from lexjax.exact.numerics.graph import (
 from lexjax.exact.numerics.linear import totals
 from lexjax.exact.numerics.sweeps import Sweeper, shortest_paths
 
-SWITCH = 1e-13  # A choice must beat the current one by this share of the values at stake to replace it.
+SWITCH = 1e-13  # A choice must beat the current one by this share of the values' magnitude to replace it.
 TIE = 1e-12  # One that is behind by less than this share counts as equal, if that is shown to do no harm.
 _MAX_ROUNDS = 300
 _LOOKAHEAD_ROUNDS = 100  # Later rounds are plain policy iteration, which cannot cycle.
@@ -61,17 +61,17 @@ class Policy:
     chosen: Ints  # [N]
     totals: Floats  # [N, 2] all nan if any is out of range
     advantage: Floats  # [R] of taking a choice once
-    stake: Floats  # [R] the size of the numbers behind the advantage, and so of its rounding error
+    magnitude: Floats  # [R] the size of the numbers behind the advantage, and so of its rounding error
 
     @property
     def stable(self) -> bool:
         """Whether the totals were found, and no choice is visibly better."""
-        return bool(np.all(self.advantage <= SWITCH * self.stake))
+        return bool(np.all(self.advantage <= SWITCH * self.magnitude))
 
     @property
     def close(self) -> Mask:
         """[R] the choices that are not clearly worse."""
-        return ~(self.advantage < -TIE * self.stake)
+        return ~(self.advantage < -TIE * self.magnitude)
 
 
 def make_objective(choices: Choices, leave: Floats, gains: Floats, complementary: bool = False) -> Objective:
@@ -99,13 +99,12 @@ def iterate(
     choices = objective.choices
     policy, before = evaluate_policy(objective, _first_policy(objective) if start is None else start), np.inf
     for round_number in range(_MAX_ROUNDS):
-        better = policy.advantage > switch * policy.stake
+        better = policy.advantage > switch * policy.magnitude
         values = policy.totals[:, 0] - policy.totals[:, 1]
         if not better.any() or (values > ceiling).any() or abs(values.sum() - before) < enough * abs(values.sum()):
             break
         before = values.sum()
-        best = choices.pick(np.where(better, policy.advantage, 0))
-        chosen = np.where(better[best], best, policy.chosen)
+        chosen = choices.switch(policy.chosen, better, policy.advantage)
         if round_number < _LOOKAHEAD_ROUNDS:
             chosen = _look_ahead(objective, chosen, values)
         if start is not None:
@@ -127,10 +126,10 @@ def compare(objective: Objective, chosen: Ints, values: Floats) -> Policy:
     own_plus, own_minus = plus[chosen][owner], minus[chosen][owner]
     if objective.complementary:
         advantage = np.where(own_plus < own_minus, plus - own_plus, own_minus - minus)
-        stake = np.minimum(own_plus, own_minus)
+        magnitude = np.minimum(own_plus, own_minus)
     else:
-        advantage, stake = (plus - own_plus) + (own_minus - minus), own_plus + own_minus
-    return Policy(chosen, values, advantage, stake + 1e-280)  # Nearer to underflow, digits are lost.
+        advantage, magnitude = (plus - own_plus) + (own_minus - minus), own_plus + own_minus
+    return Policy(chosen, values, advantage, magnitude + 1e-280)  # Nearer to underflow, digits are lost.
 
 
 def _first_policy(objective: Objective) -> Ints:

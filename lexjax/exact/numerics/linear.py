@@ -9,10 +9,19 @@ from decimal import DecimalException
 import numpy as np
 from scipy.sparse import csr_array
 
-from lexjax.exact.numerics import decimals
-from lexjax.exact.numerics.elimination import eliminate_dense, eliminate_sparse, normalise
+from lexjax.exact.numerics.elimination import (
+    WORK,
+    Budget,
+    OverBudget,
+    eliminate_decimals,
+    eliminate_dense,
+    eliminate_sparse,
+    normalise,
+    precision,
+    to_rows,
+)
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
-from lexjax.exact.numerics.lu import Factors, factorise, solve_brief, solve_by_lu, solve_nearby
+from lexjax.exact.numerics.lu import Factors, factorise, solve_brief, solve_by_lu
 
 _SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
 _TINY, _MEDIUM, _LEAK = 24, 400, 1e-6  # Chains between these sizes share one LU, if each node leaves with this chance.
@@ -25,15 +34,13 @@ def totals(
     leave: Floats,
     gains: Floats,
     block: Ints | None = None,
-    work: float = decimals.WORK,
+    work: float = WORK,
     factors: dict[int, Factors] | None = None,
-    nearby: bool = False,
 ) -> Floats:
     """Solve `x = gains + moves @ x` for gains [N, k], on chains that are left for sure. Gives nan where it cannot.
 
     `leave` [N] is what the rows of `moves` lack of 1. It is given, not derived, because it may be far below 1e-16.
-    Calls that differ only in their gains may share a dictionary, in which the `factors` of large chains are kept.
-    So may calls whose chains are only `nearby`: on the same nodes, and so alike that few runs would tell them apart.
+    Calls that differ only in their gains may share a dictionary, in which the `factors` of large chains are stored.
     """
     if not len(leave):
         return gains.copy()
@@ -52,18 +59,13 @@ def totals(
             nodes = slice(bounds[chain], bounds[chain + 1])
             one = moves if len(sizes) == 1 else moves[nodes, nodes]
             known = {} if factors is None else factors
-            if nearby and chain in known:
-                if (found := solve_nearby(one, sides[nodes], known[chain])) is not None:
-                    result[nodes] = found
-                    continue
-                del known[chain]
             if sizes[chain] > _SMALL and chain not in known:
                 known[chain] = factorise(one)
             result[nodes] = _solve_one(one, sides[nodes], known.get(chain), work)
     return result[:, 1:-1]
 
 
-def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = decimals.WORK) -> Floats:
+def win_probability(moves: csr_array, win: Floats, block: Ints, work: float = WORK) -> Floats:
     """The chance of ever winning, where `win` [N] is what the rows of `moves` lack of 1. The graph gives 0 and 1."""
     hopeful = reaching(moves, win > 0)
     risky = reaching(moves, ~hopeful)
@@ -92,13 +94,13 @@ def _solve_small(moves: csr_array, sides: Floats, sizes: Ints, wanted: Mask) -> 
         for begin in range(0, len(members), count):
             stack = members[begin : begin + count]
             own = nodes[bounds[begin] : bounds[begin + len(stack)]]
-            layer, row, part = np.searchsorted(stack, chain[own]), local[own], moves[own]
+            system, row, part = np.searchsorted(stack, chain[own]), local[own], moves[own]
             table = np.zeros((len(stack), size, size + sides.shape[1]))
             table[:, :, size] = 1  # Padding nodes leave at once.
-            table[layer, row, size:] = sides[own]
+            table[system, row, size:] = sides[own]
             entry = entry_rows(part)
-            table[layer[entry], row[entry], local[part.indices]] = part.data
-            result[own] = eliminate_dense(table)[layer, row]
+            table[system[entry], row[entry], local[part.indices]] = part.data
+            result[own] = eliminate_dense(table)[system, row]
     return result
 
 
@@ -111,9 +113,9 @@ def _solve_one(moves: csr_array, sides: Floats, factors: Factors | None, work: f
         if np.all(result[:, -1] < _FLOAT_STEPS):
             return result
     try:
-        with decimals.precision(19):
-            budget = decimals.Budget(work)
+        with precision(19):
+            budget = Budget(work)
             budget.spend(30 * moves.nnz)
-            return np.array(decimals.eliminate(decimals.to_rows(moves, sides), budget), np.float64)
-    except (decimals.OverBudget, DecimalException):
+            return np.array(eliminate_decimals(to_rows(moves, sides), budget), np.float64)
+    except (OverBudget, DecimalException):
         return np.full(sides.shape, np.nan)

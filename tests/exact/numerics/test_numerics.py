@@ -7,77 +7,78 @@ import pytest
 
 import lexjax
 from lexjax.exact.numerics import optimum
-from lexjax.exact.numerics.differences import Settled
+from lexjax.exact.numerics.differences import Result
 from lexjax.exact.numerics.iteration import iterate
 from lexjax.exact.values import ACCURACY, AccuracyWarning
 from tests.exact.models import QUESTIONS, exact_totals, figures, gamble, problem_of, slope, valley
 
-both_levels = pytest.mark.parametrize("level", ["safety", "ltl"])
+both_ranks = pytest.mark.parametrize("rank", ["safety", "ltl"])
 
 
-def check(problem, level, wanted, tolerance=1e-12):
+def check(problem, rank, wanted, tolerance=1e-12):
     """The solver finds this probability, and its controller has it."""
     best = lexjax.solve(problem)
     for values in (best.values, lexjax.evaluate(problem, best.controller)):
-        assert getattr(values, level) == pytest.approx(wanted, rel=tolerance, abs=0)
+        assert getattr(values, rank) == pytest.approx(wanted, rel=tolerance, abs=0)
         assert values.accurate
     return best
 
 
-@both_levels
+@both_ranks
 @pytest.mark.parametrize("length", [32, 150, 400], ids=["1e30", "1e143", "1e381"])
-def test_a_chain_that_is_very_slow_to_leave(level, length):
+def test_a_chain_that_is_very_slow_to_leave(rank, length):
     # The right slope is one step higher, so its top is reached a ninth as often.
     foot = {"foot": {"actions": {"either": {"left0": 0.5, "right0": 0.5}}}}
     states = foot | slope("left", length, gamble(0.2)) | slope("right", length + 1, gamble(0.7))
-    check(problem_of(states, level), level, 0.9 * 0.2 + 0.1 * 0.7)
+    check(problem_of(states, rank), rank, 0.9 * 0.2 + 0.1 * 0.7)
 
 
-@both_levels
+@both_ranks
 @pytest.mark.parametrize("length", [32, 400])
 @pytest.mark.parametrize(("left", "right"), [(0.3, 0.7), (0.7, 0.3), (0.3, 0.3 + 1e-7)])
-def test_a_choice_that_matters_only_after_1e30_steps_or_more(level, length, left, right):
-    best = check(problem_of(valley(length, gamble(left), gamble(right)), level), level, max(left, right))
+def test_a_choice_that_matters_only_after_1e30_steps_or_more(rank, length, left, right):
+    best = check(problem_of(valley(length, gamble(left), gamble(right)), rank), rank, max(left, right))
     assert best.controller.kept[0, 0, :2].tolist() == [left > right, right > left]
 
 
-@both_levels
+@both_ranks
 @pytest.mark.parametrize("length", [1, 32])
 @pytest.mark.parametrize("order", [1, -1])
-def test_equal_actions_are_not_split_by_rounding(level, length, order):
+def test_equal_actions_are_not_split_by_rounding(rank, length, order):
     assert 0.1 + 0.2 != 0.3
     tops = [gamble(0.1 + 0.2), gamble(0.3)][::order]
-    best = check(problem_of(valley(length, *tops), level), level, 0.3)
+    best = check(problem_of(valley(length, *tops), rank), rank, 0.3)
     assert best.controller.kept[0, 0, :2].all()
     assert best.values.reward > 0.5
 
 
-@both_levels
-def test_ties_survive_beside_a_choice_that_needs_higher_precision(level):
+@both_ranks
+@pytest.mark.parametrize("length", [32, 400], ids=["differences", "decimals"])
+def test_ties_survive_beside_a_choice_that_needs_higher_precision(rank, length):
     states = {"start": {"actions": {"plain": gamble(0.1 + 0.2), "paid": {"rich": 1}, "down": {"foot": 1}}}}
     states["rich"] = {"reward": 8, "actions": {"go": gamble(0.3)}}
-    best = check(problem_of(states | valley(32, gamble(0.1), gamble(0.3)), level), level, 0.3)
+    best = check(problem_of(states | valley(length, gamble(0.1), gamble(0.3)), rank), rank, 0.3)
     assert best.controller.kept[0, 0, :3].all()
     assert best.values.reward == pytest.approx(4)
 
 
-@both_levels
+@both_ranks
 @pytest.mark.parametrize(("base", "extra"), [(0, 1e-7), (0.3, 1e-7), (1 - 1e-6, 1e-7), (0, 1e-200), (1e-40, 1e-47)])
-def test_a_small_risk_is_not_a_tie(level, base, extra):
+def test_a_small_risk_is_not_a_tie(rank, base, extra):
     states = {
         "start": {"actions": {"paid": {"rich": 1}, "plain": {"lose": base, "win": 1 - base}}},
         "rich": {"reward": 1, "actions": {"go": {"lose": base + extra, "win": 1 - base - extra}}},
     }
-    assert check(problem_of(states, level), level, 1 - base).values.reward == 0
+    assert check(problem_of(states, rank), rank, 1 - base).values.reward == 0
 
 
-@both_levels
-def test_a_risk_below_rounding_is_dropped_when_it_can_be_repeated(level):
+@both_ranks
+def test_a_risk_below_rounding_is_dropped_when_it_can_be_repeated(rank):
     states = {
         "here": {"reward": 1, "actions": {"loop": {"there": 1, "lose": 1e-20}, "leave": gamble(0.6)}},
         "there": {"actions": {"back": {"here": 1}}},
     }
-    assert check(problem_of(states, level), level, 0.6).values.reward == pytest.approx(1)
+    assert check(problem_of(states, rank), rank, 0.6).values.reward == pytest.approx(1)
 
 
 def test_a_tiny_chance_keeps_its_digits():
@@ -85,19 +86,50 @@ def test_a_tiny_chance_keeps_its_digits():
     check(problem_of(states | {"s120": {"actions": {"go": {"win": 1}}}}), "ltl", 1e-120)
 
 
-@both_levels
-def test_a_solve_that_cannot_confirm_its_accuracy_says_so(level, monkeypatch):
+@both_ranks
+def test_a_solve_that_cannot_confirm_its_accuracy_says_so(rank, monkeypatch):
     monkeypatch.setattr(optimum, "WORK", 0)
-    problem = problem_of(valley(400, gamble(0.3), gamble(0.7)), level)
-    with pytest.warns(AccuracyWarning, match=f"`{level}`.*1e-08"):
+    problem = problem_of(valley(400, gamble(0.3), gamble(0.7)), rank)
+    with pytest.warns(AccuracyWarning, match=f"`{rank}`.*1e-08"):
         best = lexjax.solve(problem)
     assert best.values.accurate is False
-    assert getattr(lexjax.evaluate(problem, best.controller), level) == pytest.approx(getattr(best.values, level))
+    assert getattr(lexjax.evaluate(problem, best.controller), rank) == pytest.approx(getattr(best.values, rank))
 
 
-def test_a_level_plateau_needs_no_higher_precision(monkeypatch):
-    monkeypatch.setattr(optimum, "WORK", 0)
-    check(problem_of(valley(200, gamble(0.3), gamble(0.3))), "ltl", 0.3)
+def twin_loops():
+    """Two actions pay alike, for so long that rounding could add up."""
+    return lexjax.make_problem(lexjax.from_dense(np.ones((1, 2, 1)), [[1, 1]]), discount=1 - 1e-9)
+
+
+SWITCHED_OFF = {
+    "ties": ("ties_are_harmless", lambda *_: False),
+    "plateaus": ("plateaus_are_harmless", lambda *_: False),
+    "differences": ("iterate_by_differences", lambda objective, _: Result(iterate(objective))),
+    "decimals": ("WORK", 0),
+}
+
+
+@pytest.mark.parametrize(
+    ("needed", "make", "wanted"),
+    [
+        ("ties", twin_loops, (1, 1e9)),
+        ("plateaus", lambda: problem_of(valley(400, gamble(0.3), gamble(0.3))), (0.3, 0.5)),
+        ("differences", lambda: problem_of(valley(100, gamble(0.7), gamble(0.3))), (0.7, 0.5)),
+        ("decimals", lambda: problem_of(valley(400, gamble(0.7), gamble(0.3))), (0.7, 0.5)),
+    ],
+)
+def test_each_way_to_confirm_an_optimum_has_a_problem_that_needs_it(needed, make, wanted, monkeypatch):
+    """Decimals could do the work of the others on such small problems, but run out of it on large ones."""
+    problem = make()
+    for other in SWITCHED_OFF.keys() - {needed}:
+        monkeypatch.setattr(optimum, *SWITCHED_OFF[other])
+    values = lexjax.solve(problem).values
+    assert values.accurate and values.ltl == pytest.approx(wanted[0], rel=1e-12) and values.reward > 0.99 * wanted[1]
+    monkeypatch.undo()
+    for name in (needed, "decimals"):
+        monkeypatch.setattr(optimum, *SWITCHED_OFF[name])
+    with pytest.warns(AccuracyWarning):
+        assert not lexjax.solve(problem).values.accurate
 
 
 @pytest.mark.filterwarnings("ignore:No reachable state")
@@ -178,22 +210,22 @@ def test_the_controller_of_a_lake_with_ever_smaller_risks_has_the_probability_th
     assert lexjax.evaluate(problem, best.controller).ltl == pytest.approx(best.values.ltl, abs=ACCURACY)
 
 
-def lake(side, seed, level):
+def lake(side, seed, rank):
     """With so little slip, neighbours' chances agree to dozens of digits. Rewards tempt the controller to linger."""
     cells = np.random.default_rng(seed).choice(list("H.+"), size=(side, side), p=[0.14, 0.76, 0.1])
     cells[0, 0], cells[-1, -1] = "S", "G"
     legend = {"S": {"start": True}, "+": {"reward": 1}}
     legend |= {"H": {"trap": True, "labels": ["lose"]}, "G": {"trap": True, "labels": ["win"]}}
-    return lexjax.make_problem(lexjax.from_grid(list(map("".join, cells)), legend, 0.02), **QUESTIONS[level])
+    return lexjax.make_problem(lexjax.from_grid(list(map("".join, cells)), legend, 0.02), **QUESTIONS[rank])
 
 
-@pytest.mark.parametrize(("seed", "level"), [(3, "ltl"), (7, "safety"), (12, "ltl")])
-def test_differences_in_floats_keep_the_choices_that_decimals_keep(seed, level, monkeypatch):
-    problem = lake(18, seed, level)
+@pytest.mark.parametrize(("seed", "rank"), [(3, "ltl"), (7, "safety"), (12, "ltl")])
+def test_differences_in_floats_keep_the_choices_that_decimals_keep(seed, rank, monkeypatch):
+    problem = lake(18, seed, rank)
     with monkeypatch.context() as patch:
         patch.setattr(optimum, "WORK", 0)
         found = lexjax.solve(problem, patience=None)
-        patch.setattr(optimum, "settle_by_differences", lambda objective, _: Settled(iterate(objective)))
+        patch.setattr(optimum, "iterate_by_differences", lambda objective, _: Result(iterate(objective)))
         with pytest.warns(AccuracyWarning):  # so one of the two is needed
             lexjax.solve(problem, patience=None)
         patch.setattr(optimum, "WORK", 1e8)
@@ -203,9 +235,9 @@ def test_differences_in_floats_keep_the_choices_that_decimals_keep(seed, level, 
     assert figures(found.values)[:3] == pytest.approx(figures(wanted.values)[:3], rel=1e-9)
 
 
-@both_levels
+@both_ranks
 @pytest.mark.parametrize("length", [32, 100])
-def test_a_slow_valley_needs_no_decimals(level, length, monkeypatch):
+def test_a_slow_valley_needs_no_decimals(rank, length, monkeypatch):
     monkeypatch.setattr(optimum, "WORK", 0)
-    best = check(problem_of(valley(length, gamble(0.3), gamble(0.3 + 1e-7)), level), level, 0.3 + 1e-7)
+    best = check(problem_of(valley(length, gamble(0.3), gamble(0.3 + 1e-7)), rank), rank, 0.3 + 1e-7)
     assert best.controller.kept[0, 0, :2].tolist() == [False, True]

@@ -1,4 +1,4 @@
-"""The three levels of a problem, each solved over the choices that the one before it keeps.
+"""The ranks of a problem, each solved over the choices that the one before it keeps.
 
 Axes: N nodes and R choices of the product.
 """
@@ -8,35 +8,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexjax.exact.noise import moving_tries, ties_within_noise
-from lexjax.exact.numerics.graph import (
-    Choices,
-    Floats,
-    Ints,
-    Mask,
-    avoid,
-    end_components,
-    numbering,
-    reaching,
-    rename_columns,
-)
+from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, avoid, end_components, merge_columns, reaching
 from lexjax.exact.numerics.iteration import make_objective
 from lexjax.exact.numerics.optimum import optimise
 from lexjax.exact.product import EnvironmentProduct, Product
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
-    """The best value of one level at each node, and the choices that are left for the next."""
+class RankResult:
+    """The best value of one rank at each node, and the choices that are left for the next."""
 
     values: Floats  # [N]
     kept: Mask  # [R]
     accurate: bool
 
 
-def safety_level(product: Product, safety_state: Ints, unsafe: Mask, tries: Floats | None = None) -> Level:
+def solve_safety(product: Product, safety_state: Ints, unsafe: Mask, tries: Floats | None = None) -> RankResult:
     """The best chance of never being `unsafe` [N], given the safety automaton's state [N] at each node."""
     if not unsafe.any():
-        return Level(np.ones(len(unsafe)), np.ones(len(product.jump), bool), True)
+        return RankResult(np.ones(len(unsafe)), np.ones(len(product.jump), bool), True)
     # The task automaton has no bearing on safety, so one node stands for all that differ only in it.
     choices = product.choices
     key = product.state * (int(safety_state.max()) + 1) + safety_state
@@ -45,25 +35,25 @@ def safety_level(product: Product, safety_state: Ints, unsafe: Mask, tries: Floa
     owner = np.repeat(np.arange(len(delegate)), counts)
     shift = choices.first[delegate] - (np.cumsum(counts) - counts)
     origin = np.arange(len(owner)) + shift[owner]
-    small = Choices(rename_columns(choices.moves[origin], group, len(delegate)), owner)
+    small = Choices(merge_columns(choices.moves[origin], group, len(delegate)), owner)
 
-    # Whatever can be kept up forever without a violation is within `sure`, so the rest has no end component.
+    # Whatever can go on forever without a violation is within `sure`, so the rest has no end component.
     sure, _ = avoid(small, unsafe[delegate], np.ones(len(owner), bool))
-    level = _reach(small, sure, ~reaching(small.edges(), sure), None if tries is None else tries[origin])
+    found = _reach(small, sure, ~reaching(small.edges(), sure), None if tries is None else tries[origin])
     kept = product.jump.copy()
     rows = np.flatnonzero(~product.jump)
     node = choices.owner[rows]
-    kept[rows] = level.kept[rows - choices.first[node] + small.first[group[node]]]
-    return Level(level.values[group], kept, level.accurate)
+    kept[rows] = found.kept[rows - choices.first[node] + small.first[group[node]]]
+    return RankResult(found.values[group], kept, found.accurate)
 
 
-def task_level(product: Product, allowed: Mask, failed: Mask, tries: Floats | None = None) -> tuple[Level, Mask]:
+def solve_task(product: Product, allowed: Mask, failed: Mask, tries: Floats | None = None) -> tuple[RankResult, Mask]:
     """The best chance of accepting forever by `allowed` choices, and the nodes [N] where there is none.
 
     Where the automaton has `failed` [N] for good, the choices make no difference, and are not looked at.
     """
     if product.accepting.all():
-        return Level(np.ones(len(product.start)), allowed, True), np.zeros(len(product.start), bool)
+        return RankResult(np.ones(len(product.start)), allowed, True), np.zeros(len(product.start), bool)
     live = allowed & ~failed[product.choices.owner]
     choices = product.choices.only(live)
     component, inside = end_components(choices)
@@ -74,31 +64,32 @@ def task_level(product: Product, allowed: Mask, failed: Mask, tries: Floats | No
     # Each end component becomes one node, with the choices that may leave it.
     exits = np.flatnonzero(~inside)
     exits = exits[np.argsort(component[choices.owner[exits]], kind="stable")]
-    merged = Choices(rename_columns(choices.moves[exits], component, size), component[choices.owner[exits]])
+    merged = Choices(merge_columns(choices.moves[exits], component, size), component[choices.owner[exits]])
     hopeless = ~reaching(merged.edges(), won)
-    sure, _ = avoid(merged, hopeless, np.ones(len(exits), bool), haven=won)
-    level = _reach(merged, sure, hopeless, None if tries is None else tries[live][exits])
+    sure, _ = avoid(merged, hopeless, np.ones(len(exits), bool), goal=won)
+    found = _reach(merged, sure, hopeless, None if tries is None else tries[live][exits])
 
-    inside[exits] = level.kept
+    inside[exits] = found.kept
     kept = allowed.copy()
     kept[live] = inside
-    return Level(level.values[component], kept, level.accurate), hopeless[component]
+    return RankResult(found.values[component], kept, found.accurate), hopeless[component]
 
 
-def reward_level(product: EnvironmentProduct, discount: float) -> tuple[Level, Ints]:
+def solve_reward(product: EnvironmentProduct, discount: float) -> tuple[RankResult, Ints]:
     """The best discounted reward with the choices that tie for it, and one choice [N] that earns it."""
     if not product.reward.any():
-        return Level(np.zeros(len(product.start)), np.ones(len(product.jump), bool), True), product.choices.first[:-1]
+        everything = np.ones(len(product.jump), bool)
+        return RankResult(np.zeros(len(product.start)), everything, True), product.choices.first[:-1]
     jump, moves = product.jump, product.choices.moves.copy()
     moves.data *= np.repeat(np.where(jump, 1, discount), np.diff(moves.indptr))
     moves.eliminate_zeros()
     gains = np.maximum(np.column_stack((product.reward, -product.reward)), 0)
     objective = make_objective(Choices(moves, product.choices.owner), np.where(jump, 0, 1 - discount), gains)
     best = optimise(objective, max_steps=1 / (1 - discount) + 1)
-    return Level(best.totals[:, 0] - best.totals[:, 1], best.tied, best.accurate), best.chosen
+    return RankResult(best.totals[:, 0] - best.totals[:, 1], best.tied, best.accurate), best.chosen
 
 
-def _reach(choices: Choices, sure: Mask, hopeless: Mask, tries: Floats | None) -> Level:
+def _reach(choices: Choices, sure: Mask, hopeless: Mask, tries: Floats | None) -> RankResult:
     """The best chance of reaching `sure`, where the nodes that are neither sure nor hopeless hold no end component.
 
     For an estimate, `tries` [R] are the samples behind each choice, and choices within their noise are kept too.
@@ -107,15 +98,13 @@ def _reach(choices: Choices, sure: Mask, hopeless: Mask, tries: Floats | None) -
     kept = hopeless[choices.owner] | ~choices.may_enter(~sure)
     unsure = ~sure & ~hopeless
     if not unsure.any():
-        return Level(values, kept, True)
+        return RankResult(values, kept, True)
     rows = unsure[choices.owner]
-    moves, number = choices.moves[rows], numbering(unsure)
-    gains = moves @ np.column_stack((sure, hopeless)).astype(np.float64)
-    inner = Choices(rename_columns(moves, number, int(unsure.sum())), number[choices.owner[rows]])
+    inner, gains = choices.within(unsure, rows), (choices.moves @ np.column_stack((sure, hopeless)).astype(float))[rows]
     objective = make_objective(inner, gains.sum(axis=1), gains, complementary=True)
     best = optimise(objective)
     win, lose = best.totals.T  # The smaller has the smaller error.
     values[unsure], kept[rows] = np.where(lose < win, 1 - lose, win), best.tied
     if tries is not None:
         kept[rows] = ties_within_noise(objective, best, moving_tries(inner, tries[rows]))
-    return Level(values, kept, best.accurate)
+    return RankResult(values, kept, best.accurate)
