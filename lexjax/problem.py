@@ -118,6 +118,7 @@ def make_problem(env: MDP | Simulator, safety: Rules = "true", ltl: Rules = "tru
             "Convert it with lexjax.from_gymnasium, from_prism, from_grid, from_states or from_dense; "
             "if it has no table, sample one with lexjax.estimate."
         )
+    env.names.check_reward_chosen()
     given, words, automata = {"safety": safety, "ltl": ltl}, words_of(env), []
     if words:  # A PRISM model gets a label for each condition, such as k=2.
         for key, rules in given.items():
@@ -137,6 +138,8 @@ def assemble(env: MDP | Simulator, safety: Automaton, task: Automaton, discount:
     sampler, letters = make_sampler(env, labels)
     automata = join(safety, task, letters)
     rooms = _rooms(sampler, automata)
+    if isinstance(env, MDP) and env.named_rewards is not None:
+        rooms["source"] += env.named_rewards.nbytes
     return Problem(
         env=sampler,
         automata=automata,

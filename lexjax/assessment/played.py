@@ -159,8 +159,8 @@ def _play(reader: Reader, spaces: Spaces, player: _Player, record: _Record, seed
         if not unknown:
             masked = (mask := reader.mask()) is not None and not mask[column]
             unknown = not known or masked or (binned and not spaces.inside(reader.observation))
-        _, reward, _, truncated, _ = reader.step(spaces.first_action + column)
-        total += float(reward) * request.discount**time
+        _, _, _, truncated, _ = reader.step(spaces.first_action + column)
+        total += (reader.reward[0] if isinstance(reader.reward, tuple) else reader.reward) * request.discount**time
     record.end_episode(shown.terminal, total, unknown, start)
 
 

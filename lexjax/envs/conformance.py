@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax._util.keys import threefry
-from lexjax.envs.simulator import Simulator
+from lexjax.envs.simulator import Simulator, as_vector
 from lexjax.envs.tables.build import MAX_REWARD, check_size
 from lexjax.envs.tables.fields import is_whole, wrong
 
@@ -78,7 +78,7 @@ def check_structure(simulator: Simulator) -> NDArray[np.bool_]:
     if not isinstance(result, tuple) or len(result) != 2:
         raise InputError("`step` must return two things, (state, reward). An ended episode stays where it is.")
     check_alike(state, result[0])
-    _check_scalar(result[1], "The reward from `step`", "biuf", "number")
+    _check_reward(result[1])
     _check_scalar(_trace(simulator, "index", state), "The result of `index`", "iu", "integer")
     labels = _trace(simulator, "labels", state)
     if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):
@@ -124,6 +124,14 @@ def _describe(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: f"{jnp.result_type(leaf)}{list(np.shape(leaf))}", tree)
 
 
+def _check_reward(reward: Any) -> None:
+    if isinstance(reward, Mapping) and reward and all(isinstance(name, str) for name in reward):
+        for name, paid in reward.items():
+            _check_scalar(paid, f"The reward {name!r} from `step`", "biuf", "number")
+    elif not (getattr(reward, "ndim", 0) == 1 and reward.size > 1 and reward.dtype.kind in "biuf"):
+        _check_scalar(reward, "The reward from `step`", "biuf", "number")
+
+
 def _check_scalar(value: Any, place: str, kinds: str, wanted: str) -> None:
     if getattr(value, "shape", None) != () or value.dtype.kind not in kinds:
         raise InputError(f"{place} is {_describe(value)}. Give one {wanted}, of shape [].")
@@ -154,7 +162,7 @@ def wander(simulator: Simulator, available: NDArray[np.bool_]) -> tuple[Any, Any
             ranks = jnp.cumsum(allowed[index])
             action = jnp.argmax(ranks > chance[1] % ranks[-1]).astype(jnp.int32)
             moved, reward = simulator.step(chance[0], state, action, params)
-            return moved, (state, index, simulator.labels(state, params), reward)
+            return moved, (state, index, simulator.labels(state, params), as_vector(reward, float))
 
         return jax.lax.scan(advance, simulator.reset(keys[0], params), (keys[1:], draws))[1]
 
@@ -183,7 +191,7 @@ def _check_twins(
 
     def outcome(key: jax.Array, state: Any, action: jax.Array) -> tuple[Any, Any]:
         moved, reward = simulator.step(key, state, action, simulator.params)
-        return simulator.index(moved, simulator.params), jnp.asarray(reward, jnp.float32)
+        return simulator.index(moved, simulator.params), jnp.atleast_1d(as_vector(reward))
 
     sample = jax.jit(jax.vmap(jax.vmap(outcome, (0, None, None)), (None, 0, 0)))
     keys = _keys(random, _DRAWS)
@@ -192,7 +200,7 @@ def _check_twins(
         for chosen in (states, twins)
     )
     for pair, visit in enumerate(visits):
-        samples = [(our_pay[pair], their_pay[pair])]
+        samples = list(zip(our_pay[pair].T, their_pay[pair].T, strict=True))
         samples += [(ours[pair] == index, theirs[pair] == index) for index in np.union1d(ours[pair], theirs[pair])]
         for one, other in samples:
             noise = 6 * np.sqrt((one.var() + other.var()) / _DRAWS) + 1e-5 * np.abs(one.mean())

@@ -1,6 +1,6 @@
 """An environment whose transition table is known.
 
-Axes: S states, A actions, K successors of one action, P labels.
+Axes: S states, A actions, K successors of one action, P labels, R named rewards.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,9 @@ class MDP:
 
     successors: NDArray[np.int32]  # [S, A, K]
     probabilities: NDArray[np.float64]  # [S, A, K] rows sum to 1, or to 0 where the action is not available
-    rewards: NDArray[np.float64]  # [S, A, K] earned on the step that takes the transition
+    rewards: NDArray[
+        np.float64
+    ]  # [S, A, K] earned on the step that takes the transition; of several, the chosen or first
     labels: NDArray[np.bool_]  # [S, P] in the order of `names.labels`
     start: NDArray[np.float64]  # [S] sums to 1
     observations: NDArray[np.int32]  # [S] what a controller is shown; states that share one differ in labels or ending
@@ -30,6 +32,13 @@ class MDP:
     names: Names
     counts: NDArray[np.int64] | None = None  # [S, A] if the table is an estimate: tries; -1 where none are possible
     origin: Origin | None = None  # if a problem file had it sampled: the real environment
+    named_rewards: NDArray[np.float64] | None = None  # [S, A, K, R] in the order of `names.rewards`, if there are any
+
+    def reward_named(self, name: str | int) -> NDArray[np.float64]:
+        """[S, A, K] one of the rewards that `names.rewards` lists. Those of a vector go by their position."""
+        position = self.names.reward_position(name)
+        assert self.named_rewards is not None
+        return self.named_rewards[..., position]
 
     @property
     def available(self) -> NDArray[np.bool_]:

@@ -1,7 +1,10 @@
-"""What users call an environment's states, actions and labels."""
+"""What users call an environment's states, actions, labels and rewards."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
+from lexjax._util.errors import InputError
+from lexjax._util.text import normal
 from lexjax.envs.spaces import Spaces
 
 
@@ -25,6 +28,29 @@ class Names:
     spaces: Spaces | None = None  # None: observations and actions are their own numbers
     mismatch: str = ""  # how the table was seen to disagree with the environment that published it
     pooled: bool = False  # states that show one observation were estimated from the same steps, as in a log
+    rewards: tuple[str, ...] = ()  # empty: there is one, with no name. A vector's are "0", "1" and so on
+    reward_chosen: bool = True  # the source says which reward counts; otherwise it is just the first of several
+
+    def with_rewards(self, rewards: Iterable[str | int]) -> "Names":
+        """The same names, with rewards of which none comes before another."""
+        named = tuple(map(str, rewards))
+        return replace(self, rewards=named, reward_chosen=len(named) < 2)
+
+    def reward_position(self, name: str | int) -> int:
+        """Where a name stands in `rewards`."""
+        if (wanted := normal(str(name))) in (known := list(map(normal, self.rewards))):
+            return known.index(wanted)
+        listed = f"Its rewards are {', '.join(map(repr, known))}." if known else "Its one reward has no name."
+        raise InputError(f"The environment has no reward {name!r}. {listed}")
+
+    def check_reward_chosen(self) -> None:
+        """Refuse to guess which of several rewards counts."""
+        if not self.reward_chosen:
+            example = ", ".join(f'{{ reward = "{name}" }}' for name in self.rewards[:2])
+            raise InputError(
+                f"The environment has the rewards {', '.join(map(repr, self.rewards))}, and nothing says which counts. "
+                f"Rank them, as in objectives = [{example}]."
+            )
 
     @property
     def first_action(self) -> int:

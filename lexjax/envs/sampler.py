@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.keys import threefry
 from lexjax.envs.mdp import MDP
-from lexjax.envs.simulator import Simulator
+from lexjax.envs.simulator import Simulator, as_vector
 
 Bits = tuple[jax.Array, jax.Array]
 Pick = Callable[
@@ -105,7 +105,8 @@ class SimulatorSampler:
     def step(self, bits: Bits, state: Any, action: jax.Array, pick: Pick = plain_pick) -> tuple[Any, jax.Array]:
         """Draw a successor, and give it with the reward."""
         state, reward = self.simulator.step(threefry(jnp.stack(bits)), state, action, self.simulator.params)
-        return state, jnp.asarray(reward, jnp.float32)
+        paid = as_vector(reward)
+        return state, paid[0] if paid.ndim else paid
 
     def index(self, state: Any) -> jax.Array:
         """The state's row in the tables. It is clipped, or a faulty simulator would write into other runs' tables."""

@@ -51,6 +51,7 @@ def under_policy(mdp: MDP, policy: Any) -> tuple[MDP, Mask]:
         successors=mdp.successors.reshape(shape),
         probabilities=(chances[:, :, None] * mdp.probabilities).reshape(shape),
         rewards=mdp.rewards.reshape(shape),
+        named_rewards=None if mdp.named_rewards is None else mdp.named_rewards.reshape(*shape, len(mdp.names.rewards)),
         names=replace(mdp.names, actions=()),
         counts=None if mdp.counts is None else np.full(shape[:2], -1),
     )

@@ -28,7 +28,7 @@ _TABLES = {  # each way to give an environment: its keys, and those that it must
     "mdp": (("start", "states"), ("start", "states")),
     "gymnasium": (("id", "options", "labels", *SAMPLING_KEYS), ("id",)),
     "prism": (("file", "constants", "reward"), ("file",)),
-    "log": (("file", "labels", "start", "bins", "low", "high", "autoreset"), ("file",)),
+    "log": (("file", "labels", "start", "bins", "low", "high", "autoreset", "rewards"), ("file",)),
 }
 _PARTS = {  # files that a problem file refers to, by suffix
     **dict.fromkeys((".prism", ".pm", ".nm"), '[prism] with file = "{}".'),

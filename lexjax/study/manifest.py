@@ -107,7 +107,13 @@ def _problem_differs(stored: Plan, wanted: Plan, index: int) -> str:
             return f"the simulator of {name} behaved otherwise"
     elif any(probes) or not _equal(_env(then), _env(now), _TABLE):
         return f"{name} had another environment"
+    elif _env(then).names.rewards and not _same_rewards(_env(then), _env(now)):  # Formats before 3 kept just one.
+        return f"{name} had other rewards"
     return "" if _same_automata(then, now) or _same_formulas(then, now) else f"{name} had other formulas"
+
+
+def _same_rewards(then: Any, now: Any) -> bool:
+    return then.names.rewards == now.names.rewards and _equal(then, now, ("named_rewards",))
 
 
 def _same_formulas(then: Problem, now: Problem) -> bool:

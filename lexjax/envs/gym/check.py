@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from lexjax._util.errors import InputError
 from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import read_actions
-from lexjax.envs.sampled.labelling import Observer
+from lexjax.envs.sampled.labelling import Observer, Reward
 from lexjax.envs.sampled.walks import NoAction, Walker
 
-Outcome = tuple[int, float, bool]  # the next observation's number, the reward, and whether the episode terminated
+Outcome = tuple[int, Reward, bool]  # the next observation's number, the reward, and whether the episode terminated
 Place = tuple[int, int] | None  # an observation's number and an action, or None for a reset
 Published = Mapping[Place, Mapping[Outcome, float]]
 
@@ -64,6 +64,10 @@ def _surprise(seen: Counter[Outcome], row: Mapping[Outcome, float]) -> float:
     return score
 
 
+def _close(one: Reward, other: Reward) -> bool:
+    return np.shape(one) == np.shape(other) and np.allclose(one, other, rtol=1e-6, atol=0)
+
+
 class _Spy(Reader):
     """A reader that stops at a step that the table does not have."""
 
@@ -79,7 +83,7 @@ class _Spy(Reader):
 
     def step(self, action: int) -> Any:
         result = super().step(action)
-        self._note((self._number, action), float(result[1]))
+        self._note((self._number, action), self.reward)
         return result
 
     def mask(self) -> NDArray[np.bool_]:
@@ -93,9 +97,10 @@ class _Spy(Reader):
     def show(self, place: Place, outcome: Outcome, observation: Any = None) -> str:
         number, reward, terminated = outcome
         shown = f"observation {self._observer.spaces.name(number) if number >= 0 else np.asarray(observation, object)}"
-        return f"{shown} with reward {reward:g}{' (terminated)' * terminated}" if place else shown
+        paid = ", ".join(f"{part:g}" for part in np.ravel(reward))
+        return f"{shown} with reward {paid}{' (terminated)' * terminated}" if place else shown
 
-    def _note(self, place: Place, reward: float) -> None:
+    def _note(self, place: Place, reward: Reward) -> None:
         observation, terminated = self.observation, self.terminated
         try:
             self._number = self._observer.spaces.number(observation)
@@ -104,9 +109,7 @@ class _Spy(Reader):
         row = self._published[place]
         outcome = (self._number, reward, terminated)
         if outcome not in row:  # A reward may have been rounded to float32.
-            near = (
-                known for known in row if known[::2] == outcome[::2] and math.isclose(known[1], reward, rel_tol=1e-6)
-            )
+            near = (known for known in row if known[::2] == outcome[::2] and _close(known[1], reward))
             outcome = next(near, outcome)
         if outcome not in row:
             likely = sorted(row, key=lambda known: (known[0] != self._number, -row[known]))

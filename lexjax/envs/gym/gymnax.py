@@ -86,7 +86,7 @@ def from_gymnax(
             )
         observation, inner, reward, ended, _ = result
         moved = jax.tree.map(lambda old, new: jnp.where(state.ended, old, new), state, wrap(observation, inner, ended))
-        return moved, jnp.where(state.ended, 0.0, reward).reshape(())
+        return moved, jax.tree.map(lambda paid: jnp.where(state.ended, 0.0, paid).squeeze(), reward)
 
     def reset(key: jax.Array, params: Any) -> _State:
         observation, inner = env.reset_env(key, params)

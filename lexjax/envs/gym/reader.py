@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.envs.sampled.labelling import Labeller, Step
+from lexjax.envs.sampled.labelling import Labeller, Reward, Step, as_given, read_reward
 
 _NUMBERS = (int, float, np.generic)
 
@@ -20,6 +20,7 @@ class Reader:
 
     observation: Any  # the environment's own object, which its next step may overwrite
     info: dict[str, Any]
+    reward: Reward  # of the last step
     terminated: bool
     labels: tuple[bool, ...]  # in the order of the labeller's names
 
@@ -48,9 +49,9 @@ class Reader:
                 f'info): {error}. If it returns a cost too, put that in info["cost"], where a label can read it, as '
                 'in lambda step: step.info["cost"] > 0.'
             ) from error
-        step = None
+        step, self.reward = None, read_reward(reward, "The reward of `step`")
         if self._labeller.has_functions:
-            step = Step(self._before, action, float(reward), observation, bool(terminated))
+            step = Step(self._before, action, as_given(self.reward), observation, bool(terminated))
             step.info = info or {}
         self._arrive(observation, info, bool(terminated), step)
         return observation, reward, terminated, truncated, self.info

@@ -14,7 +14,7 @@ from lexjax.envs.gym.check import Outcome, Place, Published, find_disagreement
 from lexjax.envs.gym.spaces import observe, read_actions
 from lexjax.envs.gym.wrappers import quiet_copy, read_wrappers
 from lexjax.envs.mdp import MDP
-from lexjax.envs.sampled.labelling import Labels, Step
+from lexjax.envs.sampled.labelling import Labels, Reward, Step, as_given, read_reward, reward_rows
 from lexjax.envs.spaces import Spaces
 from lexjax.envs.tables.build import Transitions, check_size
 from lexjax.envs.tables.fields import as_array, as_number, wrong
@@ -78,21 +78,22 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
     for source, (state, observation) in enumerate(found):  # The list grows as it is read.
         for column, action in enumerate(() if state.terminal else actions):
             outcomes = _read_outcomes(core.P, observation, action, observer.spaces, len(actions))
-            merged: dict[tuple[int, float], float] = defaultdict(float)
+            merged: dict[tuple[int, Reward], float] = defaultdict(float)
             seen: dict[Outcome, float] = defaultdict(float)
             for chance, successor, reward, terminated in outcomes:
                 if chance:
-                    step = Step(observation, action, pay(reward), successor, terminated)
-                    reached = observer.after(step)
-                    merged[number(reached, successor), step.reward] += chance
-                    seen[reached.observation, step.reward, terminated] += chance
+                    paid = pay(reward)
+                    reached = observer.after(Step(observation, action, as_given(paid), successor, terminated))
+                    merged[number(reached, successor), paid] += chance
+                    seen[reached.observation, paid, terminated] += chance
                     published[state.observation, action] = seen
             if outcomes and not merged:  # It must be refused for its total, not dropped.
                 merged[source, 0.0] = 0
             rows += [(source, column, target, chance, reward) for (target, reward), chance in merged.items()]
     start = np.zeros(len(found))
     start[list(first)] = list(first.values())
-    transitions = Transitions(*np.array(rows, np.float64).reshape(-1, 5).T)
+    moves = np.array([row[:4] for row in rows], np.float64).reshape(-1, 4).T
+    transitions = Transitions._make([*moves, reward_rows([row[4] for row in rows])])
     mdp = from_observed(list(numbers), transitions, start, observer.naming, len(actions))
     mismatch = _check(twin, published, given is not None, wrappers) if twin else ""
     return replace(mdp, names=replace(mdp.names, mismatch=mismatch))
@@ -166,7 +167,7 @@ def _hashable(observation: Any) -> Any:
 
 def _read_outcomes(
     table: Any, observation: Any, action: int, spaces: Spaces, num_actions: int
-) -> list[tuple[float, Any, float, bool]]:
+) -> list[tuple[float, Any, Reward, bool]]:
     """One row of `P`. A row that is missing or empty is an action that the state does not have."""
     place, row = f"P[{observation}][{action}]", []
     try:
@@ -179,7 +180,13 @@ def _read_outcomes(
         raise wrong(row, place, "a list of (probability, next observation, reward, terminated)") from None
     if any(as_number(outcome[0], f"A probability in {place}") < 0 for outcome in outcomes):
         raise wrong(row, place, "no negative probability")  # Adding up repeated successors could hide it.
-    return [(float(p), successor, as_number(r, f"A reward in {place}"), end) for p, successor, r, end in outcomes]
+
+    def read(reward: Any) -> Reward:
+        return (read_reward if np.iterable(reward) and not isinstance(reward, str) else as_number)(
+            reward, f"A reward in {place}"
+        )
+
+    return [(float(p), successor, read(r), end) for p, successor, r, end in outcomes]
 
 
 def _entry(table: Any, key: int, first: int, count: int) -> Any:

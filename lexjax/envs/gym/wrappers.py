@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from lexjax._util.extras import require
+from lexjax.envs.sampled.labelling import Reward, as_given, read_reward
 
 # These leave the dynamics alone. A time limit is not part of them: the formulas speak of runs without end.
 _HARMLESS = (
@@ -109,14 +110,14 @@ def quiet_copy(env: Any) -> Any:
     return layers[0]
 
 
-def read_wrappers(env: Any) -> tuple[Callable[[float], float], list[str]]:
+def read_wrappers(env: Any) -> tuple[Callable[[Reward], Reward], list[str]]:
     """What the wrappers make of a reward, and the names of those that may change anything else."""
     rewarding = require("gymnasium", "gymnasium").RewardWrapper.step
     payers = [layer for layer in _acting(env) if type(layer).step is rewarding]
 
-    def pay(reward: float) -> float:
+    def pay(reward: Reward) -> Reward:
         for payer in reversed(payers):
-            reward = float(payer.reward(reward))
+            reward = read_reward(payer.reward(as_given(reward)), f"The reward from {type(payer).__name__}")
         return reward
 
     plain = require("gymnasium", "gymnasium").Wrapper

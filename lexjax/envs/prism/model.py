@@ -6,20 +6,20 @@ Axes: S states, R rows of Storm's matrix, one for each action of each state.
 import os
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax._util.errors import blaming
+from lexjax._util.errors import InputError, blaming
 from lexjax._util.extras import require
 from lexjax._util.text import read_text
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.prism.atoms import PrismMDP
-from lexjax.envs.prism.program import Program, at_line, resolve
+from lexjax.envs.prism.program import Program, at_line, resolve, reward_structures
 from lexjax.envs.prism.states import BUILT_IN, States, check_commands, check_rewards, find_takers
 from lexjax.envs.prism.storm import OUT_OF_BOUNDS, explore
 from lexjax.envs.prism.syntax import parse_model
@@ -38,14 +38,30 @@ def from_prism(
         file: the model.
         constants: a value for each constant that the model leaves undefined.
         reward: the name of a reward structure, or "" for an unnamed one. With None, nothing is earned.
+            The others are kept too, for `reward_named`.
     """
     text, stormpy = read_text(file), require("stormpy", "prism")
     with blaming(f"In {os.fspath(file)!r}: "):
-        program = resolve(parse_model(text), {} if constants is None else constants, reward)
-        return _convert(program, explore(stormpy, program))
+        declared = parse_model(text)
+        structures = reward_structures(declared, reward)
+
+        def read(names: Iterable[str]) -> MDP:
+            given = {} if constants is None else constants
+            program = resolve(declared, given, {name: structures[name] for name in names})
+            return _convert(program, explore(stormpy, program), reward)
+
+        try:
+            return read(structures)
+        except InputError as error:  # A fault in a structure that was not asked for must not stand in the way.
+            if structures.keys() <= {reward}:
+                raise
+            cause = str(error)
+        mdp = read(structures.keys() & {reward})
+    warnings.warn(f"The reward structures that `reward` does not name are left out. {cause}", stacklevel=2)
+    return mdp
 
 
-def _convert(program: Program, model: Any) -> MDP:
+def _convert(program: Program, model: Any, reward: str | None) -> MDP:
     states, matrix = States(program, model), model.transition_matrix
     size = states.size
     firsts = np.array([*map(matrix.get_row_group_start, range(size)), matrix.nr_rows])
@@ -61,31 +77,33 @@ def _convert(program: Program, model: Any) -> MDP:
     takers = find_takers(program, states, inside)
     finding = check_commands(program, states, takers)
     if finding and np.abs(np.bincount(rows, entries["f1"]) - 1).max() <= build.ROUNDING:
-        warnings.warn(f"{finding} Other commands make up for it.", stacklevel=3)  # Otherwise `build_mdp` warns.
+        warnings.warn(f"{finding} Other commands make up for it.", stacklevel=4)  # Otherwise `build_mdp` warns.
 
-    pay = np.zeros(matrix.nr_rows)
-    for structure in model.reward_models.values():
-        if structure.has_state_rewards:
-            pay += np.array(structure.state_rewards)[owners]
-        if structure.has_state_action_rewards:
-            pay += structure.state_action_rewards
-    # Storm pays nothing in a state with no command. PRISM pays the state's rewards, and none for the added loop.
-    stuck = np.flatnonzero(holds["deadlock"])
-    pay[firsts[stuck]] = check_rewards(program, states, takers)[stuck]
+    pay, stuck = np.zeros((matrix.nr_rows, 1 + len(program.rewards))), np.flatnonzero(holds["deadlock"])
+    for column, (name, items) in enumerate(program.rewards.items(), 1):
+        structure = model.reward_models[PREFIX + name] if items else None
+        if structure and structure.has_state_rewards:
+            pay[:, column] += np.array(structure.state_rewards)[owners]
+        if structure and structure.has_state_action_rewards:
+            pay[:, column] += structure.state_action_rewards
+        # Storm pays nothing in a state with no command. PRISM pays the state's rewards, and none for the added loop.
+        pay[firsts[stuck], column] = check_rewards(items, states, takers)[stuck]
+        if name == reward:
+            pay[:, 0] = pay[:, column]
     if stuck.size:
         warnings.warn(
             f"States with no enabled command got a self-loop: {len(stuck):,}, such as {states.names[stuck[0]]!r}.",
-            stacklevel=3,
+            stacklevel=4,
         )
     if (starts := holds["init"].sum()) > 1:
-        warnings.warn(f"The model has {starts:,} initial states. They are taken as equally likely.", stacklevel=3)
+        warnings.warn(f"The model has {starts:,} initial states. They are taken as equally likely.", stacklevel=4)
 
     everywhere = states.evaluator(inside)
     for label in program.labels:
         with at_line(label.line):
             holds[label.name] = everywhere(label.value or (), "bool")
     holds = dict(sorted(holds.items()))
-    names = Names(tuple(holds), states.names, _action_names(model, firsts.tolist()))
+    names = Names(tuple(holds), states.names, _action_names(model, firsts.tolist()), rewards=tuple(program.rewards))
     transitions = build.Transitions(owners[rows], rows - firsts[owners[rows]], entries["f0"], entries["f1"], pay[rows])
     mdp = build.build_mdp(transitions, np.stack(list(holds.values()), axis=1), holds["init"] / starts, names)
     return build.warn_of_unreachable_labels(PrismMDP(**vars(mdp), words=states.words), ignore=BUILT_IN)

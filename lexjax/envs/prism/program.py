@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Program:
     globals: list[Variable]
     modules: list[Module]
     labels: list[Definition]
-    rewards: list[Reward]  # of the chosen structure
+    rewards: dict[str, list[Reward]]  # by structure
     initial: Expression | None
     scope: dict[str, Any]  # each constant's value, and an empty array of each variable's type
 
@@ -62,8 +63,8 @@ def at_line(line: int) -> AbstractContextManager[None]:
     return blaming(f"Line {line}: ")
 
 
-def resolve(declared: Declarations, constants: object, reward: str | None) -> Program:
-    """The program, with values for the undefined constants and with one reward structure, or none."""
+def resolve(declared: Declarations, constants: object, structures: Mapping[str, Iterable[Reward]]) -> Program:
+    """The program, with values for the undefined constants and with some of its reward structures."""
     if not declared.modules:
         raise InputError("The file holds no model. Give it a module.")
     for what, found in (("type", declared.kinds), ("`init ... endinit`", declared.initial)):
@@ -81,10 +82,13 @@ def resolve(declared: Declarations, constants: object, reward: str | None) -> Pr
         globals=[_rewrite_variable(variable, formulas, {}) for variable in declared.globals],
         modules=modules,
         labels=[_rewritten_definition(label, formulas) for label in declared.labels],
-        rewards=[
-            item._replace(guard=substitute(item.guard, formulas), value=substitute(item.value, formulas))
-            for item in _choose_rewards(declared, reward)
-        ],
+        rewards={
+            name: [
+                item._replace(guard=substitute(item.guard, formulas), value=substitute(item.value, formulas))
+                for item in items
+            ]
+            for name, items in structures.items()
+        },
         initial=substitute(declared.initial[0][1], formulas) if declared.initial else None,
         scope=_define(ordered, constants),
     )
@@ -211,16 +215,14 @@ def _rewrite_command(command: Command, formulas: Mapping[str, Expression], renam
     return Command(command.line, action, _rewrite(command.guard, formulas, renaming), outcomes)
 
 
-def _choose_rewards(declared: Declarations, reward: str | None) -> tuple[Reward, ...]:
-    if reward is None:
-        return ()
-    found = [items for name, items in declared.rewards if name == as_text(reward, "`reward`")]
-    if not found:
-        known = [name for name, _ in declared.rewards]
-        raise InputError(f"There is no reward structure {reward!r}. {suggest(str(reward), known)}")
-    if len(found) > 1:
-        raise InputError(f'{len(found)} reward structures are named {reward!r}. Name them apart: rewards "time" ...')
-    return found[0]
+def reward_structures(declared: Declarations, chosen: str | None) -> dict[str, tuple[Reward, ...]]:
+    """The structures that have a name to themselves, which the chosen one must."""
+    names = [name for name, _ in declared.rewards]
+    if chosen is not None and (count := names.count(as_text(chosen, "`reward`"))) != 1:
+        if count:
+            raise InputError(f'{count} reward structures are named {chosen!r}. Name them apart: rewards "time" ...')
+        raise InputError(f"There is no reward structure {chosen!r}. {suggest(chosen, names)}")
+    return {name: items for name, items in declared.rewards if names.count(name) == 1}
 
 
 def _check_distinct(items: Iterable[Definition | Variable | Module]) -> None:
@@ -263,7 +265,7 @@ def _check_expressions(program: Program, declared: Declarations) -> None:
                 _check_targets(command.line, [name for name, _ in updates], sorts, program)
                 check(command.line, (probability, "double"), *((value, sorts[name]) for name, value in updates))
     actions = {command.action for module in program.modules for command in module.commands}
-    for item in program.rewards:
+    for item in chain(*program.rewards.values()):
         check(item.line, (item.guard, "bool"), (item.value, "double"))
         if item.action and item.action not in actions:
             raise InputError(f"Line {item.line}: There is no action {item.action!r}. {suggest(item.action, actions)}")

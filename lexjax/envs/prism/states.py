@@ -13,6 +13,7 @@ from lexjax._util.errors import InputError
 from lexjax.envs.prism.atoms import Words
 from lexjax.envs.prism.expression import Expression, evaluate
 from lexjax.envs.prism.program import Program, at_line, is_quotient, warn_of_fraction
+from lexjax.envs.prism.syntax import Reward
 from lexjax.envs.prism.writer import NOISE, PREFIX
 from lexjax.envs.tables import build
 
@@ -119,10 +120,10 @@ def _updated(program: Program, line: int, at: Evaluator, name: str, value: Expre
     return at(value, sort)
 
 
-def check_rewards(program: Program, states: States, takers: Mapping[str, NDArray[np.int64]]) -> NDArray[np.float64]:
+def check_rewards(items: list[Reward], states: States, takers: Mapping[str, NDArray[np.int64]]) -> NDArray[np.float64]:
     """[S] the states' own rewards. Any reward that is undefined where it is earned is refused."""
     totals = np.zeros(states.size)
-    for item in program.rewards:
+    for item in items:
         with at_line(item.line):
             among = takers[item.action or ""]
             earning = among[states.evaluator(among)(item.guard, "bool")]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +51,9 @@ def write_program(program: Program) -> Iterator[str]:
         for _, action, guard, outcomes in module.commands:
             yield f"[{action and PREFIX + action}] {write(guard, 'bool')} -> {' + '.join(map(outcome, outcomes))};"
         yield "endmodule"
-    if program.rewards:
-        yield "rewards"
-        for _, earner, guard, value in program.rewards:
+    for name, items in filter(itemgetter(1), program.rewards.items()):
+        yield f'rewards "{PREFIX}{name}"'
+        for _, earner, guard, value in items:
             head = "" if earner is None else f"[{earner and PREFIX + earner}] "
             yield f"{head}{write(guard, 'bool')} : {write(value, 'double')};"
         yield "endrewards"

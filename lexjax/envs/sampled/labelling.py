@@ -1,12 +1,13 @@
 """Which labels hold after a step. With the number of its observation, that makes a state."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, blaming
 from lexjax.envs.sampled.bins import Region, read_region, split_at
@@ -14,11 +15,40 @@ from lexjax.envs.spaces import Spaces
 from lexjax.envs.tables.fields import as_named, wrong
 from lexjax.envs.tables.observed import Naming, Observed
 
+Reward = float | tuple[float, ...]  # one, or a vector as in MO-Gymnasium
+
+
+def read_reward(value: Any, place: str) -> Reward:
+    """A reward as an environment gives it, in a form that cannot change."""
+    if isinstance(value, float | int):
+        return float(value)
+    try:
+        paid = np.asarray(value, np.float64).squeeze()
+        if paid.ndim < 2 and paid.size and value is not None:
+            return tuple(paid.tolist()) if paid.ndim else paid.item()
+    except (TypeError, ValueError):
+        pass
+    raise wrong(value, place, "a number, or a vector of them")
+
+
+def as_given(reward: Reward) -> Any:
+    """Undo `read_reward`, for the user's functions."""
+    return np.array(reward) if isinstance(reward, tuple) else reward
+
+
+def reward_rows(rewards: Sequence[Reward]) -> NDArray[np.float64]:
+    """[N], or [N, R] for vectors. Among those, a plain 0 stands for one of zeros."""
+    widths = {len(paid) if isinstance(paid, tuple) else 0 for paid in rewards if paid}
+    if len(widths) > 1:
+        raise InputError("The number of rewards differs from step to step. Give as many at every step.")
+    zero = (0.0,) * max(widths, default=0) or 0.0
+    return np.array([paid or zero for paid in rewards], np.float64)
+
 
 class _Transition(NamedTuple):
     observation: Any
     action: Any
-    reward: float
+    reward: Any  # a number; an array for a vector; from a log with named rewards, a dictionary
     next_observation: Any
     terminated: bool
 

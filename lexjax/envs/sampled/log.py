@@ -47,6 +47,7 @@ def from_transitions(
     low: Any = None,
     high: Any = None,
     autoreset: bool | None = None,
+    rewards: Any = None,
     **columns: ArrayLike,
 ) -> MDP:
     """The MDP of the counts in a log of steps. Figures computed on it are estimates: see its `coverage`.
@@ -65,15 +66,19 @@ def from_transitions(
         low, high: the range of each coordinate, if it is not that of the log.
         autoreset: whether the row after each ending is a reset, as in Gymnasium's vector environments, and so is left
             out. By default the log decides, with a warning.
+        rewards: a list of columns, or `{name: column}`, in place of `reward`. Without either, those headed
+            `reward_NAME`. `reward` itself may hold vectors or dictionaries.
         columns: arrays by the names above, in place of `log`.
     """
     as_table(
         columns, "The call", (*REQUIRED, *OPTIONAL, *PLURALS, "labels", "start", "bins", "low", "high", "autoreset")
     )
+    if log is None and rewards is not None and not _are_columns(rewards):  # D4RL's name for the array
+        columns, rewards = columns | {"rewards": rewards}, None
     if columns and log is not None:
         raise InputError(f"`{next(iter(columns))}` is given beside a log. Make it one of the log's columns.")
     rules, flagged = _sort_labels(labels)
-    steps = read_log(columns or log, None if labels is None else list(flagged.values()))
+    steps = read_log(columns or log, None if labels is None else list(flagged.values()), _reward_columns(rewards))
     flags = steps.flags if labels is None else {name: steps.flags[column] for name, column in flagged.items()}
     for name, rule in list(rules.items()):
         if _is_column(rule, len(steps.action)):
@@ -98,6 +103,19 @@ def from_transitions(
         return mdp
     given = np.array([shares.get(number, 0.0) for number in mdp.observations.tolist()]) * (mdp.start > 0)
     return checked(replace(mdp, start=given), mdp.available)
+
+
+def _are_columns(rewards: Any) -> bool:
+    items = rewards.values() if isinstance(rewards, Mapping) else rewards
+    return np.iterable(items) and all(isinstance(item, str) for item in items)
+
+
+def _reward_columns(rewards: Any) -> dict[str, str] | None:
+    if rewards is not None and not _are_columns(rewards):
+        raise wrong(rewards, "`rewards`", 'a list of the log\'s columns, such as ["energy", "time"]')
+    if isinstance(rewards, Mapping):
+        return as_named(rewards, "`rewards`", "")
+    return None if rewards is None else {name: name for name in as_names(rewards, "`rewards`")}
 
 
 def _sort_labels(labels: object) -> tuple[dict[str, Any], dict[str, str]]:
@@ -136,7 +154,9 @@ class _Reader:
             raise InputError("The log's observations span too many values to number. Give `low`, or `bins`.")
         self.log = log = without_resets(log, autoreset, self.numbers)
         self.flags = log.flags
-        naming = self.labeller.naming._replace(labels=(*self.labeller.naming.labels, *self.flags))
+        naming = self.labeller.naming._replace(
+            labels=(*self.labeller.naming.labels, *self.flags), rewards=log.reward_names
+        )
         if self.spaces.plain:  # Numbers stand for themselves, so the controller fits any range of them.
             naming = naming._replace(spaces=None)
         if log.observation_names:
@@ -238,16 +258,26 @@ class _Reader:
         log = self.log
         keys: list[NDArray[Any]] = [log.terminated[rows], *(column[rows] for column in self.flags.values())]
         if self.by_step:
-            keys += [*log.observation[rows].T, log.action[rows], log.reward[rows], *log.next_observation[rows].T]
+            keys += [
+                *log.observation[rows].T,
+                log.action[rows],
+                *np.atleast_2d(log.reward[rows].T),
+                *log.next_observation[rows].T,
+            ]
         else:
             keys.append(self.numbers(log.next_observation[rows]))
         first, which = distinct(keys)
         states = []
         for row in (rows.start + first).tolist():
             before, after = self._raw(log.observation[row]), self._raw(log.next_observation[row])
-            step = Step(before, log.action.item(row), log.reward.item(row), after, log.terminated.item(row))
+            step = Step(before, log.action.item(row), self._paid(row), after, log.terminated.item(row))
             states.append(self._number(self.labeller.after(step), (column.item(row) for column in self.flags.values())))
         return np.array(states, np.int32)[which]
+
+    def _paid(self, row: int) -> Any:
+        """A row's reward, as a label's function is given it."""
+        paid, names = self.log.reward[row], self.log.reward_names
+        return dict(zip(names, paid.tolist(), strict=True)) if names else paid if paid.ndim else paid.item()
 
     def _begin(self, observation: Any) -> int:
         return self._number(self.labeller.start(observation), [False] * len(self.flags))

@@ -1,13 +1,13 @@
 """Recorded steps as checked arrays, from a CSV file, a data frame or arrays.
 
-Axes: N rows, D coordinates of an observation.
+Axes: N rows, D coordinates of an observation, R rewards.
 """
 
 import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from lexjax._util.csv_reader import Rows, find_column, is_number, open_csv, read_flag, spell_number
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
-from lexjax.envs.sampled.log_forms import OPTIONAL, PLURALS, REQUIRED, as_columns, find_columns
+from lexjax.envs.sampled.log_forms import OPTIONAL, PLURALS, REQUIRED, as_columns, find_columns, find_rewards
 
 _BLOCK = 2**18  # rows of an array that are converted at once
 _WRAPPING = re.compile(r"np\.\w+(?=\()|(?:[aA]rray|tensor)(?=\()|dtype=[\w.]+|[()\[\],]")  # as Python prints arrays
@@ -32,7 +32,7 @@ class Log:
 
     observation: NDArray[np.float64]  # [N, D]
     action: NDArray[np.int64]  # [N]
-    reward: NDArray[np.float64]  # [N]
+    reward: NDArray[np.float64]  # [N], or [N, R] for a vector or for named ones
     next_observation: NDArray[np.float64]  # [N, D]
     terminated: NDArray[np.bool_]  # [N]
     truncated: NDArray[np.bool_] | None  # [N]
@@ -40,6 +40,7 @@ class Log:
     flags: dict[str, NDArray[np.bool_]]  # [N] each column that is a label
     observation_names: tuple[str, ...]  # empty: they are numbers
     action_names: tuple[str, ...]
+    reward_names: tuple[str, ...]  # empty: there is one, or they go by position
     scalar: bool  # an observation is not a sequence
     lines: NDArray[np.int64]  # [N] in the file, or else the rows' own numbers
     file: str  # empty: there is none
@@ -63,18 +64,18 @@ class _AreNames(Exception):
     """A column that was taken for numbers has two spellings of one, such as 007 and 7. Its argument is the column."""
 
 
-def read_log(source: Any, flags: Sequence[str] | None) -> Log:
-    """Read a log with the columns `flags`; with None, with all its other columns that hold true or false."""
+def read_log(source: Any, flags: Sequence[str] | None, rewards: Mapping[str, str] | None) -> Log:
+    """Read a log with the columns `flags`, or with None all others that hold true or false; and `rewards` by name."""
     is_file, named = isinstance(source, str | os.PathLike), set[int]()
     names, columns = ([], []) if is_file else as_columns(source)
     while True:
         try:
             if is_file:
                 with open_csv(os.path.expanduser(source), (*REQUIRED, *OPTIONAL, *PLURALS)) as file:
-                    return _collect(file.names, file.blocks(), flags, file.path, named)
+                    return _collect(file.names, file.blocks(), flags, rewards, file.path, named)
             size = len(columns[0]) if columns else 0
             rows = (np.arange(first, min(first + _BLOCK, size)) for first in range(0, size, _BLOCK))
-            return _collect(names, (_Arrays(names, columns, each) for each in rows), flags, "", named)
+            return _collect(names, (_Arrays(names, columns, each) for each in rows), flags, rewards, "", named)
         except _AreNames as found:
             named.add(found.args[0])
 
@@ -203,16 +204,22 @@ def _encode(cells: Iterable[Any], codes: dict[Any, int]) -> NDArray[np.int32]:
 
 
 def _collect(
-    names: list[str], blocks: Iterable[_Block], flags: Sequence[str] | None, file: str, named: set[int]
+    names: list[str],
+    blocks: Iterable[_Block],
+    flags: Sequence[str] | None,
+    rewards: Mapping[str, str] | None,
+    file: str,
+    named: set[int],
 ) -> Log:
     owner = file or "The log"
     at = find_columns(names, owner)
     for name in flags or ():
         if name not in at and (column := find_column(names, name, owner)) is not None:
             at[name] = column
-    others = [name for column, name in enumerate(names) if name and column not in at.values()]
+    paying = find_rewards(names, rewards, owner) if rewards or "reward" not in at else {}
+    others = [name for column, name in enumerate(names) if name and column not in (*at.values(), *paying.values())]
     for name in (*REQUIRED, *(flags or ())):
-        if name not in at:
+        if name not in at and not (name == "reward" and paying):
             hint = f" Its other columns are {', '.join(map(repr, others[:12]))}." if others else ""
             near = suggest(name, others)
             raise InputError(
@@ -225,6 +232,7 @@ def _collect(
     for block in blocks:
         if not pieces:
             states, actions = _Points(block, at["observation"], named), _Points(block, at["action"], named)
+            vector = None if paying else _Points(block, at["reward"], set())
             if actions.width != 1:
                 raise block.refusal(0, at["action"], "Give one whole number, or a name.")
             guessed: dict[str, int] = {}
@@ -233,10 +241,14 @@ def _collect(
                     raise InputError(f"{owner} has two columns for {names[column]!r}. Keep one, or rename one.")
         action = actions.read(block, at["action"])[:, 0]
         whole = (action == np.round(action)) & (np.abs(action) < 2**31)
+        if vector is None:
+            paid = np.column_stack([block.numbers(column) for column in paying.values()])
+        else:
+            paid = vector.read(block, at["reward"]) if vector.width > 1 else block.numbers(at["reward"])
         piece: dict[Any, NDArray[Any]] = {
             "observation": states.read(block, at["observation"]),
             "action": _checked(block, at["action"], action, whole, "Give a whole number, or a name."),
-            "reward": block.numbers(at["reward"]),
+            "reward": paid,
             "next_observation": states.read(block, at["next_observation"]),
             "lines": block.lines,
         }
@@ -272,6 +284,7 @@ def _collect(
         flags={name: joined(("flag", name)) for name in dict.fromkeys(flags or guessed)},
         observation_names=tuple(sorted(states.codes)),
         action_names=tuple(sorted(actions.codes)),
+        reward_names=tuple(paying),
         scalar=states.scalar,
         lines=joined("lines"),
         file=file,

@@ -1,6 +1,7 @@
 """The forms that a log takes in Python, as columns; and the names that its columns go by."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.csv_reader import find_column
-from lexjax._util.errors import InputError
+from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal
 from lexjax.envs.tables.fields import wrong
 
@@ -52,11 +53,37 @@ def as_columns(source: Any) -> tuple[list[str], list[NDArray[Any]]]:
         ]
     else:
         raise wrong(source, "The log", f"a CSV file, a data frame, or a dictionary of arrays: {', '.join(REQUIRED)}")
+    named = [column for item in named for column in _spread_rewards(*item)]
     names, columns = [normal(str(name).strip()) for name, _ in named], [_as_column(*item) for item in named]
     for name, column in zip(names, columns, strict=True):
         if len(column) != (size := len(columns[0])):
             raise InputError(f"The log has {size:,} of `{names[0]}`, but {len(column):,} of `{name}`. Give one a step.")
     return names, columns
+
+
+def find_rewards(names: list[str], wanted: Mapping[str, str] | None, owner: str) -> dict[str, int]:
+    """The column of each reward that is `wanted` by name. By default, of those headed `reward_NAME`."""
+    if wanted is None:
+        headed = (re.fullmatch(r"rewards?[\s_./-]+(.+)", name, re.IGNORECASE) for name in names)
+        wanted = {found[1]: found[0] for found in headed if found}
+    at = {}
+    for name, column in wanted.items():
+        found = (find_column(names, heading, owner) for heading in (column, f"reward_{column}"))
+        if (place := next((place for place in found if place is not None), None)) is None:
+            raise InputError(f"{owner} has no column `{column}`, which `rewards` names. {suggest(column, names)}")
+        at[name] = place
+    return at
+
+
+def _spread_rewards(name: Any, column: Any) -> list[tuple[Any, Any]]:
+    """Rewards by name, as a dictionary of columns or a column of dictionaries, become columns `reward_NAME`."""
+    if name in ("reward", "rewards") and np.iterable(column) and isinstance(next(iter(column), None), Mapping):
+        cells = [cell if isinstance(cell, Mapping) else None for cell in column]
+        keys = dict.fromkeys(key for cell in cells for key in cell or ())
+        column = {key: [None if cell is None else cell.get(key, 0) for cell in cells] for key in keys}
+    if name in ("reward", "rewards") and isinstance(column, Mapping):
+        return [(f"reward_{key}", own) for key, own in column.items()]
+    return [(name, column)]
 
 
 def _is_info(name: object, column: object) -> bool:
@@ -103,9 +130,11 @@ def _as_episode(item: Any) -> dict[str, NDArray[Any]]:
     shown, steps = _side_by_side(given.pop("observation")), len(_as_column("action", given["action"]))
     if len(shown) != steps + 1:
         return {}
-    others = {name: _as_column(name, value) for name, value in given.items() if np.iterable(value)}  # not its id
+    spread = (column for item in given.items() for column in _spread_rewards(*item))
+    others = {name: _as_column(name, value) for name, value in spread if np.iterable(value)}  # not its id
     return {"observation": shown[:-1], "next_observation": shown[1:]} | {
-        name: column[1:] if len(column) > steps and name not in REQUIRED else column for name, column in others.items()
+        name: column[1:] if len(column) > steps and not name.startswith(REQUIRED) else column
+        for name, column in others.items()
     }
 
 

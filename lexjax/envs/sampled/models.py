@@ -14,7 +14,7 @@ from lexjax._util.keys import threefry
 from lexjax.envs.conformance import check_samples, check_structure
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.tally import Tally
-from lexjax.envs.simulator import Simulator
+from lexjax.envs.simulator import Simulator, as_vector
 from lexjax.envs.tables.observed import Naming, Observed
 
 Numbers = NDArray[np.int64]
@@ -38,7 +38,7 @@ class TableModel:
         names = mdp.names
         actions = (lambda seen: names.actions[shown[seen] if len(names.actions) > 1 else 0]) if names.actions else None
         naming = Naming(names.labels, lambda seen: names.state(shown[seen]), actions, names.spaces, names.mismatch)
-        self.tally = Tally(naming, mdp.num_actions)
+        self.tally = Tally(naming._replace(rewards=names.rewards, reward_chosen=names.reward_chosen), mdp.num_actions)
         self.source = _digest(mdp.successors, mdp.probabilities, mdp.rewards, mdp.start)
         self.rules = _digest(mdp.labels)
 
@@ -51,7 +51,11 @@ class TableModel:
         states = self._states[numbers]
         draws = _uniform(bits) * self._ends[states, actions, -1]
         outcomes = sum(draws >= self._ends[states, actions, k] for k in range(self._ends.shape[-1] - 1))
-        return self._meet(self._mdp.successors[states, actions, outcomes]), self._mdp.rewards[states, actions, outcomes]
+        mdp, at = self._mdp, (states, actions, outcomes)
+        paid = mdp.rewards[at]
+        if mdp.named_rewards is not None and self.tally.naming.rewards:
+            paid = np.column_stack([paid, mdp.named_rewards[at]])
+        return self._meet(mdp.successors[at]), paid
 
     def arrays(self) -> Arrays:
         """How the table's states and the tally's correspond."""
@@ -60,6 +64,8 @@ class TableModel:
     def restore(self, arrays: Arrays) -> None:
         """Undo `arrays`."""
         self._numbers[:], self._states[:] = arrays["numbers"], arrays["origins"]
+        if arrays["rewards"].ndim == 1 and len(arrays["rewards"]):  # Samples from before format 3 have one reward.
+            self.tally.naming = self.tally.naming._replace(rewards=())
 
     def _meet(self, states: NDArray[Any]) -> Numbers:
         mdp = self._mdp
@@ -77,7 +83,8 @@ class SimulatorModel:
         self._simulator, self._available = simulator, check_structure(simulator)
         names = simulator.label_names
         spaces, self._observations = simulator.spaces, simulator.observations
-        self.tally = Tally(Naming(names, spaces.name if spaces else str, spaces=spaces), simulator.num_actions)
+        naming = Naming(names, spaces.name if spaces else str, spaces=spaces, rewards=simulator.reward_names)
+        self.tally = Tally(naming, simulator.num_actions)
         self.source = _digest(simulator.num_states, simulator.params)
         self.rules = _digest(simulator.shown and simulator.shown.labels)
         self.hides_state = False  # Two different examples of one state have been seen.
@@ -88,7 +95,7 @@ class SimulatorModel:
         def look(state: Any, reward: Any, params: Any) -> tuple[Any, ...]:
             holds = simulator.labels(state, params)
             seen = [simulator.index(state, params), *(holds[name] for name in names)]
-            return state, jnp.stack([jnp.asarray(part, jnp.int32) for part in seen]), jnp.asarray(reward, float)
+            return state, jnp.stack([jnp.asarray(part, jnp.int32) for part in seen]), as_vector(reward, float)
 
         def reset(bits: jax.Array, params: Any) -> tuple[Any, ...]:
             return look(simulator.reset(threefry(bits), params), 0.0, params)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,11 +70,18 @@ class Tally:
         np.add.at(self._starts, np.asarray(states, np.int64), 1)
 
     def add_steps(self, states: ArrayLike, actions: ArrayLike, successors: ArrayLike, rewards: ArrayLike) -> None:
-        """Count steps."""
+        """Count steps. `rewards` has a number for each, or a row as in `Transitions`."""
         pairs = np.asarray(states, np.int64) * self.num_actions + np.asarray(actions, np.int64)
         np.add.at(self._tries.reshape(-1), pairs, 1)
         keys = pairs << 32 | np.asarray(successors, np.int64)
-        self._blocks.append((keys, np.ones(len(keys)), np.asarray(rewards, np.float64)))
+        if not len(keys):
+            return
+        paid = np.asarray(rewards, np.float64)
+        if not len(self._blocks[-1][0]):  # The first steps show how many rewards there are.
+            self._blocks.clear()
+        elif paid.shape[1:] != self._blocks[-1][2].shape[1:]:
+            raise InputError("The number of rewards differs from that of earlier steps. Give as many at every step.")
+        self._blocks.append((keys, np.ones(len(keys)), paid))
         self._pending += len(keys)
         if self._pending > max(_MAX_PENDING, len(self._blocks[0][0])):
             self._merge()
@@ -84,7 +92,7 @@ class Tally:
         allowed = self._tries.reshape(-1)[keys >> 32] > 0
         keys, times, rewards = keys[allowed], times[allowed], rewards[allowed]
         states, actions = np.divmod(keys >> 32, self.num_actions)
-        return states, actions, keys & 0xFFFFFFFF, times / self._tries[states, actions], rewards / times
+        return states, actions, keys & 0xFFFFFFFF, times / self._tries[states, actions], (rewards.T / times).T
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """All that has been counted."""
@@ -96,14 +104,12 @@ class Tally:
         """Undo `arrays`, in a tally that is still empty."""
         for (observation, ended, *labels), allowed in zip(arrays["states"].tolist(), arrays["allowed"], strict=True):
             self.number(Observed(observation, bool(ended), tuple(map(bool, labels))), allowed)
-        keys, times, tries = arrays["keys"], arrays["times"], self.tries
-        if (keys & 0xFFFFFFFF).max(initial=-1) >= len(tries) or not keys.shape == times.shape == arrays[
-            "rewards"
-        ].shape:
+        keys, times, paid, tries = arrays["keys"], arrays["times"], arrays["rewards"], self.tries
+        if (keys & 0xFFFFFFFF).max(initial=-1) >= len(tries) or not keys.shape == times.shape == paid.shape[:1]:
             raise ValueError("its steps do not fit its states")
         self._starts[: len(tries)] = arrays["starts"]
         tries += (tries >= 0) * np.bincount(keys >> 32, times, tries.size).astype(np.int64).reshape(tries.shape)
-        self._blocks = [(keys, times, arrays["rewards"])]
+        self._blocks = [(keys, times, paid)]
 
     def to_mdp(self, advice: str = "Give more `steps`") -> MDP:
         """The counted model, without the actions whose outcome is unknown. `advice` says how to get more samples."""
@@ -152,5 +158,6 @@ class Tally:
     def _merge(self) -> tuple[NDArray[Any], ...]:
         keys, times, rewards = map(np.concatenate, zip(*self._blocks, strict=True))
         keys, which = np.unique(keys, return_inverse=True)
-        self._blocks, self._pending = [(keys, np.bincount(which, times), np.bincount(which, rewards))], 0
+        totals = np.apply_along_axis(partial(np.bincount, which), 0, rewards) if len(keys) else rewards
+        self._blocks, self._pending = [(keys, np.bincount(which, times), totals)], 0
         return self._blocks[0]

@@ -15,7 +15,7 @@ from lexjax._util.errors import InputError
 from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import read_actions
 from lexjax.envs.gym.wrappers import describe, settings, without_time_limit
-from lexjax.envs.sampled.labelling import Observer
+from lexjax.envs.sampled.labelling import Observer, Reward, reward_rows
 from lexjax.envs.sampled.tally import RESERVE_SHARE, RESET_SHARE, Tally
 from lexjax.envs.tables.observed import Observed
 
@@ -41,7 +41,7 @@ class Walker:
         self._checksums: dict[int, int] = {}  # of the observation behind each hash
         self._tries: list[list[float]] = []  # inf where an action is masked
         self._starts: list[int] = []
-        self._steps: list[tuple[int, int, int, float]] = []
+        self._steps: list[tuple[int, int, int, Reward]] = []
 
     def run(self, steps: int, seed: int) -> Generator[int, None, None]:
         """Sample step by step. Samples that are added to earlier ones have a random stream of their own."""
@@ -103,9 +103,9 @@ class Walker:
         self._mask()
 
     def _step(self, column: int) -> None:
-        _, reward, terminated, truncated, _ = self._reader.step(self._actions[column])
+        _, _, terminated, truncated, _ = self._reader.step(self._actions[column])
         state, self._state = self._state, self._meet()
-        self._steps.append((state, column, self._state, float(reward)))
+        self._steps.append((state, column, self._state, self._reader.reward))
         self._tries[state][column] += 1
         self._over, self._fresh = terminated or truncated, False
         if truncated and not terminated:
@@ -148,7 +148,9 @@ class Walker:
     def _report(self) -> None:
         starts, steps, self._starts, self._steps = self._starts, self._steps, [], []
         self.tally.add_starts(starts)
-        self.tally.add_steps(*np.array(steps).reshape(-1, 4).T)
+        if steps:
+            states, actions, successors, rewards = zip(*steps, strict=True)
+            self.tally.add_steps(states, actions, successors, reward_rows(rewards))
 
 
 def _choose_quota(tally: Tally, done: int) -> int:

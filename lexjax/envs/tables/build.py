@@ -13,6 +13,7 @@ from lexjax.envs.names import Names
 
 MAX_STATES = 4_000_000
 MAX_ENTRIES = 50_000_000  # of [S, A, K], at 20 bytes each
+MAX_REWARD_ENTRIES = 100_000_000  # of [S, A, K, R], at 8 bytes each
 MAX_LABEL_ENTRIES = 250_000_000  # of [S, P], at a byte each
 MAX_REWARD = 1e30  # Returns must fit in float32.
 ROUNDING = 1e-6  # A total this near to 1 is floating-point noise.
@@ -26,10 +27,10 @@ class Transitions(NamedTuple):
     actions: ArrayLike
     successors: ArrayLike
     probabilities: ArrayLike
-    rewards: ArrayLike
+    rewards: ArrayLike  # [N], or [N, W]: the first column counts, and the last ones are those of `Names.rewards`
 
 
-def check_size(states: int, actions: int = 1, successors: int = 1, labels: int = 0) -> None:
+def check_size(states: int, actions: int = 1, successors: int = 1, labels: int = 0, rewards: int = 0) -> None:
     """Refuse a table that is too large. Call it before taking the memory."""
     if states > MAX_STATES:
         raise InputError(f"The environment has {states:,} states, over the limit of {MAX_STATES:,}. Make it coarser.")
@@ -37,6 +38,10 @@ def check_size(states: int, actions: int = 1, successors: int = 1, labels: int =
         raise InputError(
             f"The table needs {states:,} states × {actions:,} actions × {successors:,} successors = {entries:,} "
             f"entries, over the limit of {MAX_ENTRIES:,}. The widest state and action set the size: split them up."
+        )
+    if entries * rewards > MAX_REWARD_ENTRIES:
+        raise InputError(
+            f"{entries:,} entries × {rewards:,} named rewards is over the limit of {MAX_REWARD_ENTRIES:,}. Name fewer."
         )
     if int(states) * labels > MAX_LABEL_ENTRIES:
         raise InputError(
@@ -60,7 +65,11 @@ def build_mdp(
     rows = states * num_actions + actions
     widths = np.bincount(rows, minlength=num_states * num_actions)
     shape = (num_states, num_actions, max(1, int(widths.max())))
-    check_size(*shape)
+    paid = np.asarray(transitions.rewards)
+    paid = paid if paid.ndim == 2 else paid[:, None]
+    if paid.shape[1] > 1 and not names.rewards:
+        names = names.with_rewards(range(paid.shape[1]))
+    check_size(*shape, rewards=len(names.rewards))
 
     order = np.argsort(rows, kind="stable")
     slots = np.empty_like(rows)
@@ -69,7 +78,10 @@ def build_mdp(
     probabilities, rewards = np.zeros(shape), np.zeros(shape)
     successors[states, actions, slots] = transitions.successors
     probabilities[states, actions, slots] = transitions.probabilities
-    rewards[states, actions, slots] = transitions.rewards
+    rewards[states, actions, slots] = paid[:, 0]
+    if count := len(names.rewards):
+        fields["named_rewards"] = np.zeros((*shape, count))
+        fields["named_rewards"][states, actions, slots] = paid[:, -count:]
     fields = {"observations": np.arange(num_states, dtype=np.int32), "terminal": np.zeros(num_states, bool), **fields}
     mdp = MDP(successors, probabilities, rewards, labels, start, names=names, **fields)
     return checked(mdp, available=widths.reshape(shape[:2]) > 0)
@@ -86,10 +98,11 @@ def checked(mdp: MDP, available: NDArray[np.bool_]) -> MDP:
         raise InputError(
             f"State {names.state(where[0])!r} has no action. If it is never left, give it one that leads to itself."
         )
-    if where := _first(~(np.abs(mdp.rewards) <= MAX_REWARD)):
-        raise InputError(
-            f"The reward of {place(where)} is {mdp.rewards[where]}. Give a finite number within ±{MAX_REWARD:g}."
-        )
+    for name, paid in (*((f" {name!r}", mdp.reward_named(name)) for name in names.rewards), ("", mdp.rewards)):
+        if where := _first(~(np.abs(paid) <= MAX_REWARD)):
+            raise InputError(
+                f"The reward{name} of {place(where)} is {paid[where]}. Give a finite number within ±{MAX_REWARD:g}."
+            )
     distributions = []
     for table, used in ((mdp.probabilities, available), (mdp.start, np.True_)):
         if where := _first(~(np.isfinite(table) & (table >= 0))):

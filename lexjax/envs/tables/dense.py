@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lexjax._util.errors import InputError
+from lexjax._util.errors import InputError, blaming
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.tables.build import Transitions, build_mdp, check_size, warn_of_unreachable_labels
@@ -17,7 +17,7 @@ _Where = tuple[NDArray[np.intp], ...]  # the states, actions and successors of t
 
 def from_dense(
     P: ArrayLike | Sequence[Any],
-    rewards: ArrayLike | Sequence[Any] | None = None,
+    rewards: ArrayLike | Sequence[Any] | Mapping[str, Any] | None = None,
     labels: Mapping[str, ArrayLike] | None = None,
     start: ArrayLike = 0,
 ) -> MDP:
@@ -28,14 +28,21 @@ def from_dense(
             made dense. A row of zeros is an action that the state does not have.
         rewards: `[S]` for the state being left, `[S, A]`, `[S, A, S]`, or a list of sparse matrices like `P`. An
             action with a reward of `-inf` is one that the state does not have, whatever its row of `P`.
+            Several rewards are given as `{name: one of those}`.
         labels: for each name, the numbers of its states, or `[S]` booleans.
         start: a state's number, or `[S]` probabilities.
     """
     matrices = _as_matrices(P, "P")
     (size, num_actions), where, chances = _read_sparse(matrices) if matrices else _read_dense(P)
-    paid = np.zeros(len(chances)) if rewards is None else _read_rewards(rewards, (size, num_actions, size), where)
+    named = (
+        as_named(rewards, "`rewards`", "") if isinstance(rewards, Mapping) and not hasattr(rewards, "toarray") else {}
+    )
+    paid = np.zeros((len(chances), max(1, len(named))))
+    for column, (name, given) in enumerate(named.items() or [("", rewards)] * (rewards is not None)):
+        with blaming(f"In the reward {name!r}: " if name else ""):
+            paid[:, column] = _read_rewards(given, (size, num_actions, size), where)
     rows, lacking = where[0] * num_actions + where[1], np.zeros(size * num_actions, bool)
-    lacking[rows[paid == -np.inf]] = True
+    lacking[rows[(paid == -np.inf).any(axis=1)]] = True
     transitions = Transitions(*(column[~lacking[rows]] for column in (*where, chances, paid)))
 
     sets = dict(sorted(as_named({} if labels is None else labels, "`labels`", "{name: states}").items()))
@@ -49,7 +56,8 @@ def from_dense(
         first = as_states(start, "`start`", size)
     if first.shape != (size,):
         raise wrong(start, "`start`", f"a state's number, or {size} probabilities")
-    mdp = build_mdp(transitions, shown, first.astype(np.float64), Names(tuple(sets)), num_actions=num_actions)
+    names = Names(tuple(sets)).with_rewards(named)
+    mdp = build_mdp(transitions, shown, first.astype(np.float64), names, num_actions=num_actions)
     return warn_of_unreachable_labels(mdp)
 
 

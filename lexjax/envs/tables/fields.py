@@ -85,6 +85,30 @@ def as_number(value: object, place: str) -> float:
     return float(value)
 
 
+def as_reward(value: object, place: str) -> dict[str, float]:
+    """A reward, or several by name. A plain number has the empty name, unless it is 0."""
+    if isinstance(value, Mapping):
+        return {name: as_number(paid, f"{name!r} in {place}") for name, paid in as_named(value, place, "").items()}
+    return {"": paid} if (paid := as_number(value, place)) else {}
+
+
+def tabulate_rewards(rewards: Mapping[str, Mapping[str, float]]) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """The names in the results of `as_reward`, given by place; and a row for each place, with at least one column."""
+    places: dict[str, str] = {}
+    for place, paid in rewards.items():
+        for name in paid:
+            places.setdefault(name, place)
+    names = tuple(filter(None, places))
+    if names and "" in places:
+        raise InputError(
+            f"{places['']} is a plain number, but {places[names[0]]} has names. Name it too, as in "
+            f"{{ {names[0]} = {rewards[places['']]['']:g} }}."
+        )
+    columns = names or ("",)
+    rows = [[paid.get(name, 0.0) for name in columns] for paid in rewards.values()]
+    return names, np.array(rows, np.float64).reshape(-1, len(columns))
+
+
 def as_array(value: object, place: str) -> NDArray[Any]:
     """An array of real numbers, not copied if it already is one."""
     try:

@@ -12,7 +12,16 @@ from lexjax._util.text import normal
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Layout, Names
 from lexjax.envs.tables.build import check_size, checked, warn_of_unreachable_labels
-from lexjax.envs.tables.fields import as_flag, as_named, as_names, as_number, as_table, wrong
+from lexjax.envs.tables.fields import (
+    as_flag,
+    as_named,
+    as_names,
+    as_number,
+    as_reward,
+    as_table,
+    tabulate_rewards,
+    wrong,
+)
 
 _ACTIONS = ("up", "down", "left", "right")
 _STEPS = ((-1, 0), (1, 0), (0, -1), (0, 1))
@@ -25,7 +34,8 @@ class _Cell(NamedTuple):
     wall: bool = False
     trap: bool = False
     labels: tuple[str, ...] = ()
-    reward: float = 0.0
+    reward: Mapping[str, float] = {}
+    actions: Mapping[str, Mapping[str, float]] = {}  # what each earns on top
 
 
 def from_grid(map: str | Sequence[str], legend: Mapping[str, Mapping[str, Any]], slip: float = 0) -> MDP:
@@ -33,17 +43,20 @@ def from_grid(map: str | Sequence[str], legend: Mapping[str, Mapping[str, Any]],
 
     Args:
         map: one character a cell, as one string or a list of rows. Spaces and blank rows are ignored.
-        legend: for each character, any of `start`, `wall`, `trap`, `labels` and `reward`. `.` is empty and `#` is a
-            wall unless redefined. A trap is never left. Several start cells are equally likely.
+        legend: for each character, any of `start`, `wall`, `trap`, `labels`, `reward` and `actions`. `.` is empty and
+            `#` is a wall unless redefined. A trap is never left. Several start cells are equally likely. A reward is a
+            number, or `{name: number}`. `actions = {"up": {"reward": ...}}` adds to it for one action.
         slip: the chance of going sideways, half to each side. A blocked move stays where it is.
     """
     slip = as_number(slip, "`slip`")
     if not 0 <= slip <= 1:
         raise wrong(slip, "`slip`", "a probability, from 0 to 1")
     rows, cells = _read_rows(map), _read_legend(legend)
+    reward_names, pay = _tabulate(cells)
+    cells, pay = dict(sorted(cells.items())), pay[np.argsort([ord(symbol) for symbol in cells])]
     labels = tuple(sorted({label for cell in cells.values() for label in cell.labels}))
     size, width = len(rows) * len(rows[0]), len(rows[0])
-    check_size(size, 4, 3, len(labels))
+    check_size(size, 4, 3, len(labels), len(reward_names))
     kinds = _find_kinds(rows, list(cells))
 
     def spread(field: str) -> NDArray[Any]:
@@ -58,15 +71,17 @@ def from_grid(map: str | Sequence[str], legend: Mapping[str, Mapping[str, Any]],
         walls="".join(symbol for symbol, cell in cells.items() if cell.wall),
         traps="".join(symbol for symbol, cell in cells.items() if cell.trap),
     )
+    rewards = np.repeat(pay[kinds][:, :, None], 3, axis=2)
     mdp = MDP(
         successors=np.take(moves, _OUTCOMES, axis=1),
         probabilities=np.broadcast_to([1 - slip, slip / 2, slip / 2], (size, 4, 3)),
-        rewards=np.repeat(spread("reward"), 12).reshape(size, 4, 3),
+        rewards=np.ascontiguousarray(rewards[..., 0]),
         labels=np.array([[label in cell.labels for label in labels] for cell in cells.values()], bool)[kinds],
         start=start / start.sum(),
         observations=np.arange(size, dtype=np.int32),
         terminal=np.zeros(size, bool),
-        names=Names(labels=labels, actions=(_ACTIONS,), layout=layout),
+        names=Names(labels=labels, actions=(_ACTIONS,), layout=layout).with_rewards(reward_names),
+        named_rewards=rewards if reward_names else None,
     )
     return warn_of_unreachable_labels(checked(mdp, available=np.ones((size, 4), bool)))
 
@@ -103,10 +118,25 @@ def _read_legend(legend: object) -> dict[str, _Cell]:
         entry = as_table(entry, f"The {place}", _Cell._fields)
         start, wall, trap = (as_flag(entry.get(flag, False), f"`{flag}` of {place}") for flag in _Cell._fields[:3])
         labels = as_names(entry.get("labels", ()), f"`labels` of {place}")
-        cells[symbol] = _Cell(start, wall, trap, labels, as_number(entry.get("reward", 0), f"`reward` of {place}"))
-        if wall and (start or trap or cells[symbol].reward):
+        reward, actions = as_reward(entry.get("reward", 0), f"`reward` of {place}"), {}
+        for action, own in as_table(entry.get("actions", {}), f"`actions` of {place}", _ACTIONS).items():
+            paid = as_table(own, f"Action {action!r} of {place}", ("reward",)).get("reward", 0)
+            actions[action] = as_reward(paid, f"`reward` of action {action!r} of {place}")
+        cells[symbol] = _Cell(start, wall, trap, labels, reward, actions)
+        if wall and (start or trap or any(reward.values()) or actions):
             raise InputError(f"The {place} is a wall, which nothing enters. Remove its `start`, `trap` or `reward`.")
-    return dict(sorted(cells.items()))
+    return cells
+
+
+def _tabulate(cells: Mapping[str, _Cell]) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """The names of the rewards, and what each action earns of each in each kind of cell: [kinds, 4, rewards]."""
+    given = {}
+    for symbol, cell in cells.items():
+        given[f"`reward` of legend entry {symbol!r}"] = cell.reward
+        given |= {f"`reward` of action {name!r} of {symbol!r}": cell.actions.get(name, {}) for name in _ACTIONS}
+    names, rows = tabulate_rewards(given)
+    rows = rows.reshape(len(cells), 1 + len(_ACTIONS), -1)
+    return names, rows[:, :1] + rows[:, 1:]
 
 
 def _find_kinds(rows: tuple[str, ...], symbols: list[str]) -> NDArray[np.intp]:

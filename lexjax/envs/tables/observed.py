@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Naming(NamedTuple):
     actions: Callable[[int], tuple[str, ...]] | None = None  # by observation; None: named by number
     spaces: Spaces | None = None
     mismatch: str = ""
+    rewards: tuple[str, ...] = ()  # empty: there is one, or they go by position
+    reward_chosen: bool = False
 
 
 def from_observed(
@@ -48,7 +51,7 @@ def from_observed(
     ended = np.flatnonzero(terminal)
     sources, actions, successors = (np.asarray(column, np.int64) for column in transitions[:3])
     columns = (rank[sources], actions, rank[successors], transitions.probabilities, transitions.rewards)
-    loops = np.broadcast_arrays(ended, 0, ended, 1.0, 0.0)
+    loops = (*np.broadcast_arrays(ended, 0, ended, 1.0), np.zeros((len(ended), *np.shape(transitions.rewards)[1:])))
     mdp = build_mdp(
         Transitions(*(np.concatenate([column, loop]) for column, loop in zip(columns, loops, strict=True))),
         np.array([state.labels for state in states], bool),
@@ -72,4 +75,5 @@ def _names(states: Sequence[Observed], naming: Naming) -> Names:
         return naming.observation(state.observation) + suffix
 
     actions = tuple(naming.actions(state.observation) for state in states) if naming.actions else ()
-    return Names(naming.labels, tuple(map(name, states)), actions, spaces=naming.spaces, mismatch=naming.mismatch)
+    names = Names(naming.labels, tuple(map(name, states)), actions, spaces=naming.spaces, mismatch=naming.mismatch)
+    return replace(names, rewards=naming.rewards, reward_chosen=naming.reward_chosen or len(naming.rewards) < 2)

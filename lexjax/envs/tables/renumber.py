@@ -81,6 +81,7 @@ def match_names(mdp: MDP, own: Names, observations: ArrayLike, num_actions: int)
         successors=mdp.successors[at],
         probabilities=mdp.probabilities[at] * (columns >= 0)[..., None],
         rewards=mdp.rewards[at],
+        named_rewards=None if mdp.named_rewards is None else mdp.named_rewards[at],
         observations=seen,
         counts=None if mdp.counts is None else np.where(columns >= 0, mdp.counts[at], -1),
     ), columns

@@ -9,7 +9,7 @@ from lexjax._util.errors import InputError, suggest
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.tables.build import Transitions, build_mdp, check_size, warn_of_unreachable_labels
-from lexjax.envs.tables.fields import as_name, as_named, as_names, as_number, as_table
+from lexjax.envs.tables.fields import as_name, as_named, as_names, as_number, as_reward, as_table, tabulate_rewards
 
 
 def from_states(states: Mapping[str, Mapping[str, Any]], start: str | Mapping[str, float]) -> MDP:
@@ -17,6 +17,7 @@ def from_states(states: Mapping[str, Mapping[str, Any]], start: str | Mapping[st
 
     Args:
         states: for each name, `actions = {action: {successor: probability}}` and, if wanted, `labels` and `reward`.
+            That is a number, or `{name: number}`. An action may have a `reward` too, beside its successors.
         start: a state's name, or `{name: probability}`.
     """
     entries = as_named(states, "`states`", "a table from names to states")
@@ -33,16 +34,25 @@ def from_states(states: Mapping[str, Mapping[str, Any]], start: str | Mapping[st
         return distribution
 
     rows, state_labels, action_names = [], [], []
+    rewards: dict[str, dict[str, float]] = {}  # by place
     for state, (name, entry) in enumerate(entries.items()):
         entry = as_table(entry, f"State {name!r}", ("labels", "reward", "actions"))
-        reward = as_number(entry.get("reward", 0), f"`reward` of state {name!r}")
+        own, place = len(rewards), f"`reward` of state {name!r}"
+        rewards[place] = as_reward(entry.get("reward", 0), place)
         state_labels.append(as_names(entry.get("labels", ()), f"`labels` of state {name!r}"))
         actions = as_named(entry.get("actions", {}), f"`actions` of state {name!r}", "a table of actions by name")
         action_names.append(tuple(actions))
         for action, (action_name, outcomes) in enumerate(actions.items()):
+            place, paid = f"action {action_name!r} of state {name!r}", 0
+            if isinstance(outcomes, Mapping) and (
+                "reward" not in numbers or isinstance(outcomes.get("reward"), Mapping)
+            ):
+                outcomes = dict(outcomes)  # Where a state is named `reward`, a number is its probability.
+                paid = outcomes.pop("reward", 0)
             # An action with no outcomes must be refused for its total, not dropped.
-            distribution = read_distribution(outcomes, f"action {action_name!r} of state {name!r}") or {state: 0.0}
-            rows += [(state, action, successor, chance, reward) for successor, chance in distribution.items()]
+            distribution = read_distribution(outcomes, place) or {state: 0.0}
+            rows += [(state, action, target, chance, own, len(rewards)) for target, chance in distribution.items()]
+            rewards[f"`reward` of {place}"] = as_reward(paid, f"`reward` of {place}")
 
     columns = {label: column for column, label in enumerate(sorted(set().union(*state_labels)))}
     check_size(len(entries), labels=len(columns))
@@ -52,6 +62,8 @@ def from_states(states: Mapping[str, Mapping[str, Any]], start: str | Mapping[st
     first = read_distribution(start if isinstance(start, Mapping) else {as_name(start, "`start`"): 1}, "`start`")
     starts = np.zeros(len(entries))
     starts[list(first)] = list(first.values())
-    names = Names(labels=tuple(columns), states=tuple(entries), actions=tuple(action_names))
-    transitions = Transitions(*np.array(rows, np.float64).reshape(-1, 5).T)
+    reward_names, pay = tabulate_rewards(rewards)
+    names = Names(tuple(columns), tuple(entries), tuple(action_names)).with_rewards(reward_names)
+    table = np.array(rows, np.float64).reshape(-1, 6)
+    transitions = Transitions._make([*table.T[:4], pay[table[:, 4:].astype(np.int64)].sum(axis=1)])
     return warn_of_unreachable_labels(build_mdp(transitions, labels, starts, names))

@@ -53,7 +53,7 @@ def pack_names(names: Names) -> Meta:
         "spaces": names.spaces and names.spaces.to_json(),
         "mismatch": names.mismatch,
         "pooled": names.pooled,
-    }
+    } | ({"rewards": names.rewards, "reward_chosen": names.reward_chosen} if names.rewards else {})
 
 
 def unpack_names(meta: Meta) -> Names:
@@ -67,6 +67,8 @@ def unpack_names(meta: Meta) -> Names:
         spaces=meta.get("spaces") and Spaces.from_json(meta["spaces"]),
         mismatch=str(meta.get("mismatch", "")),
         pooled=bool(meta.get("pooled")),
+        rewards=tuple(meta.get("rewards", ())),
+        reward_chosen=bool(meta.get("reward_chosen", True)),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.mdp import MDP
+from lexjax.envs.names import Names
 from lexjax.envs.origin import Origin
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 from lexjax.problem import Problem, assemble
@@ -23,7 +24,8 @@ _MDP = {
     "observations": Field(np.int32, "S"),
     "terminal": Field(np.bool_, "S"),
 }
-_ESTIMATED_MDP = _MDP | {"counts": Field(np.int64, "SA")}
+_COUNTS = {"counts": Field(np.int64, "SA")}
+_NAMED_REWARDS = {"named_rewards": Field(np.float64, "SAKR")}
 _AUTOMATON = {
     "next": Field(np.int32, "QL", indexes="Q"),
     "accepting": Field(np.bool_, "QL"),
@@ -35,7 +37,7 @@ _AUTOMATON = {
 def pack_problem(problem: Problem) -> tuple[Meta, Arrays]:
     """A problem with an MDP as the `meta` and `arrays` of an archive."""
     mdp, (meta, arrays) = problem.source.value.mdp or problem.mdp, pack_rules(problem)  # The first is no copy.
-    table = pack("problem.mdp", _MDP if mdp.counts is None else _ESTIMATED_MDP, mdp)
+    table = pack("problem.mdp", _fields(mdp.names, mdp.counts is not None), mdp)
     origin = {"origin": asdict(mdp.origin)} if mdp.origin else {}
     return {"names": pack_names(mdp.names)} | origin | meta, table | arrays
 
@@ -43,9 +45,13 @@ def pack_problem(problem: Problem) -> tuple[Meta, Arrays]:
 def unpack_problem(meta: Meta, arrays: Arrays) -> Problem:
     """Undo `pack_problem`. Other arrays are ignored. Call it within `reporting_damage`."""
     names = unpack_names(meta["names"])
-    fields = _ESTIMATED_MDP if "problem.mdp.counts" in arrays else _MDP
+    fields = _fields(names, "problem.mdp.counts" in arrays)
     origin = Origin(**meta["origin"]) if "origin" in meta else None
-    mdp = MDP(**unpack("problem.mdp", fields, arrays, {"P": len(names.labels)}), names=names, origin=origin)
+    mdp = MDP(
+        **unpack("problem.mdp", fields, arrays, {"P": len(names.labels), "R": len(names.rewards)}),
+        names=names,
+        origin=origin,
+    )
     return assemble(mdp, *unpack_rules(meta, arrays))
 
 
@@ -63,6 +69,10 @@ def unpack_rules(meta: Meta, arrays: Arrays) -> tuple[Automaton, Automaton, floa
     """Undo `pack_rules`: the safety automaton, the task's, and the discount."""
     safety, task = (_unpack_automaton(f"problem.{role}", meta[role], arrays) for role in ("safety", "task"))
     return safety, task, meta["discount"]
+
+
+def _fields(names: Names, estimated: bool) -> dict[str, Field]:
+    return _MDP | (_COUNTS if estimated else {}) | (_NAMED_REWARDS if names.rewards else {})
 
 
 def _pack_automaton(prefix: str, automaton: Automaton, arrays: Arrays) -> Meta:
