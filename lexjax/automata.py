@@ -9,11 +9,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.spec.automaton.tensors import Automaton
 
 MAX_MEMORY_STATES = 100_000
+
+Letters = tuple[frozenset[str], ...]
 
 
 @jax.tree_util.register_dataclass
@@ -59,3 +62,9 @@ def join(safety: Automaton, task: Automaton, letters: tuple[frozenset[str], ...]
         failed=task.sink[task_states],
         pairs=np.array(pairs, np.int32),
     )
+
+
+def find_columns(labels: tuple[str, ...], own: Letters, letters: Letters) -> NDArray[np.int32]:
+    """[L] where each of `letters` stands among `own`, which are subsets of `labels`; -1 if it does not."""
+    column = {letter: index for index, letter in enumerate(own)}
+    return np.array([column.get(letter.intersection(labels), -1) for letter in letters], np.int32)

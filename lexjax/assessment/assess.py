@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from lexjax.assessment.played import run_played
 from lexjax.assessment.request import Request
 from lexjax.assessment.result import Assessment
 from lexjax.assessment.sampled import run_sampled
-from lexjax.controller import Controller, check_controller
+from lexjax.controller.interface import AnyController, check_controller, flattened
 from lexjax.envs.gym.spaces import read_actions
 from lexjax.envs.gym.wrappers import time_limit
 from lexjax.envs.mdp import MDP
@@ -37,14 +36,15 @@ _OF_ONE_KIND = ("ltl", "late_share", "late_rate")
 
 def assess(
     env: Any,
-    controller: Controller,
+    controller: AnyController,
     *,
     labels: Labels | None = None,
     discount: float | None = None,
     episodes: int = DEFAULT_EPISODES,
-    steps: int | None = None,
+    horizon: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
+    steps: int | None = None,
 ) -> Assessment:
     """Run a controller, or a batch, on fresh episodes, and give sampled figures with confidence intervals.
 
@@ -55,10 +55,14 @@ def assess(
         labels: for a Gymnasium environment, as for `estimate`.
         discount: by default the problem's, or 0.99. With 1, `reward` is the plain sum.
         episodes: how many, for each controller.
-        steps: the horizon. By default the time limit of a Gymnasium environment, or 1,000.
+        horizon: the steps of each. By default the time limit of a Gymnasium environment, or 1,000.
         seed: decides the episodes, and the controller's random choices.
         confidence: the chance that an interval holds the true figure for this horizon.
+        steps: another name for `horizon`.
     """
+    if steps is not None and horizon is not None:
+        raise InputError("`steps` is another name for `horizon`. Give only `horizon`.")
+    steps = steps if horizon is None else horizon
     _check(env, controller, labels)
     stack = env.batch_shape if isinstance(env, Problem) else ()
     try:
@@ -70,7 +74,7 @@ def assess(
         ) from None
     if not math.prod(shape):
         raise InputError("The batch is empty. Give at least one controller, and one problem.")
-    members = _flattened(controller)
+    members = flattened(controller, np.float32)
     places = np.broadcast_to(np.arange(math.prod(stack)).reshape(stack), shape).ravel()
     rows = np.broadcast_to(np.arange(len(members)).reshape(controller.batch_shape), shape).ravel()
     kinds = [fingerprint(pair) for pair in zip(members.vocabulary.data, members.observations, strict=True)]
@@ -99,7 +103,7 @@ def assess(
         discounts[positions] = request.discount
         doubts |= given.doubts
     if len(horizons) > 1:
-        raise InputError(f"The problems have the time limits {sorted(horizons)}. Give `steps`, one horizon for all.")
+        raise InputError(f"The problems have the time limits {sorted(horizons)}. Give one `horizon` for all.")
 
     def shaped(row: np.ndarray) -> Any:
         return row.reshape(shape) if shape else row.item()
@@ -117,7 +121,7 @@ def assess(
     )
 
 
-def _check(env: Any, controller: Controller, labels: Labels | None) -> None:
+def _check(env: Any, controller: AnyController, labels: Labels | None) -> None:
     check_controller(controller)
     ours = isinstance(env, MDP | Simulator | Problem)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((env if ours else None, controller))):
@@ -138,18 +142,10 @@ def _check(env: Any, controller: Controller, labels: Labels | None) -> None:
         )
 
 
-def _flattened(controller: Controller) -> Controller:
-    """The batch in NumPy, with one leading axis."""
-    shape = controller.batch_shape
-    mix, patience = (np.broadcast_to(np.float32(rate), shape) for rate in (controller.mix, controller.patience))
-    whole = replace(controller, mix=mix, patience=patience)
-    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(math.prod(shape), *np.shape(leaf)[len(shape) :]), whole)
-
-
 class _Given(NamedTuple):
     """An environment that is ready to run, with the defaults that it brings."""
 
-    run: Callable[[Controller, Request], tuple[Episodes, Monitors]]
+    run: Callable[[AnyController, Request], tuple[Episodes, Monitors]]
     discount: float
     steps: int
     doubts: dict[str, bool]  # the flags of `Assessment` that it raises
@@ -173,10 +169,11 @@ def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
             yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})
 
 
-def _sees_no_way(batch: Controller, episodes: Episodes) -> np.ndarray:
+def _sees_no_way(batch: AnyController, episodes: Episodes) -> np.ndarray:
     """[B] whether a controller holds its task to be hopeless at every start, and no episode proved it wrong."""
-    starts = np.isin(batch.observations, episodes.start) & batch.known[..., 0]
-    hopeful = (starts & (batch.pursuit[..., 0] >= 0)).any(axis=1) | (episodes.progress.first >= 0).any(axis=1)
+    rules = batch.rules()
+    starts = np.isin(batch.observations, episodes.start) & rules.known[..., 0]
+    hopeful = (starts & (rules.pursuit[..., 0] >= 0)).any(axis=1) | (episodes.progress.first >= 0).any(axis=1)
     return np.asarray(starts.any(axis=1) & ~hopeful)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax.assessment.monitor import DONE, FAILED, Letters, Monitor, make_monitor, recurs
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.spec.automaton.tensors import Automaton
 from lexjax.spec.compile import compile_ltl, compile_safety
 
@@ -60,14 +60,14 @@ class Monitors(NamedTuple):
         )
 
 
-def make_monitors(formulas: Formulas, controller: Controller, letters: Letters) -> Monitors:
+def make_monitors(formulas: Formulas, controller: AnyController, letters: Letters) -> Monitors:
     """The monitors of these formulas, for a controller that may have been made for others."""
     safety, task = formulas
     own = task.formula == controller.vocabulary.value.ltl
     return Monitors(make_monitor(safety, letters), make_monitor(task, letters), np.bool_(own), np.bool_(recurs(task)))
 
 
-def own_formulas(controller: Controller) -> Formulas:
+def own_formulas(controller: AnyController) -> Formulas:
     """One controller's formulas, each with the automaton that it runs for both."""
     words, automata = controller.vocabulary.value, controller.automata
     shared = words.labels, words.letters, automata.next

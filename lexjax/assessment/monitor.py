@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from lexjax.automata import Letters, find_columns
 from lexjax.exact.numerics.graph import Mask, components, reaching
 from lexjax.spec.automaton.tensors import Automaton
 
 FAILED, DONE, _LOST = 0, 1, 2  # None of these is left. A trace is lost if the monitor had no room to follow it.
 _MOST_ENTRIES = 2**20
-
-Letters = tuple[frozenset[str], ...]
 
 
 class Monitor(NamedTuple):
@@ -61,12 +60,6 @@ def make_monitor(automaton: Automaton, letters: Letters) -> Monitor:
     columns = find_columns(automaton.labels, automaton.letters, letters)
     tables = np.array(successors, np.int32), np.array(accepting), np.array(ending, np.int32)
     return Monitor(np.int32(start), *(np.pad(table[:, columns], spare) for table in tables))
-
-
-def find_columns(labels: tuple[str, ...], own: Letters, letters: Letters) -> NDArray[np.int32]:
-    """[L] where each of `letters` stands among `own`, which are subsets of `labels`; -1 if it does not."""
-    column = {letter: index for index, letter in enumerate(own)}
-    return np.array([column.get(letter.intersection(labels), -1) for letter in letters], np.int32)
 
 
 def recurs(automaton: Automaton) -> bool:

@@ -6,6 +6,7 @@ Axes: B controllers, N episodes, and X states of all the episodes, end to end.
 from array import array
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import jax
@@ -14,16 +15,10 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
-from lexjax.assessment.request import Request, check_fit
-from lexjax.controller.table import (
-    CHOICE_WORDS,
-    Controller,
-    ControllerState,
-    Directory,
-    chance_events,
-    make_directory,
-    respond,
-)
+from lexjax.assessment.request import Request
+from lexjax.automata import find_columns
+from lexjax.controller.acting import CHOICE_WORDS, ControllerState, Directory, chance_events, make_directory, respond
+from lexjax.controller.interface import AnyController, check_fit
 from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import observe, read_actions
 from lexjax.envs.names import Names
@@ -36,14 +31,14 @@ _MOST_FREE = 10  # With more labels, formulas are compiled only for the label se
 
 
 def run_played(
-    env: Any, labels: Labels | None, formulas: Formulas | None, batch: Controller, request: Request
+    env: Any, labels: Labels | None, formulas: Formulas | None, batch: AnyController, request: Request
 ) -> tuple[Episodes, Monitors]:
     """Run controllers that differ only in their policies, and judge them by `formulas`, or else their own."""
     words = batch[0].vocabulary.value
     observer = _observer(env, labels, words.names)
     names = observer.naming.labels
     fix = "Pass `labels`, as for lexjax.estimate or from_gymnasium."
-    check_fit(batch[0], Names(names), len(read_actions(env)), fix)
+    check_fit(batch[0], len(read_actions(env)), Names(names), fix)
     seen: dict[tuple[bool, ...], int] = {}
     reader, records = Reader(env, observer.labeller), []
     for controller in batch:  # type: ignore[attr-defined]
@@ -75,7 +70,7 @@ class _Player:
     asked for again only on a step that mixes.
     """
 
-    def __init__(self, controller: Controller, labels: tuple[str, ...]) -> None:
+    def __init__(self, controller: AnyController, labels: tuple[str, ...]) -> None:
         self._controller, self._labels = controller, labels
         self._tables = jax.device_put((controller, make_directory(controller.observations)))
         self._answers: dict[tuple[Any, ...], tuple[Any, ...]] = {}
@@ -91,7 +86,7 @@ class _Player:
         answer = None if mixes else self._answers.get(situation)
         if answer is None:
             if shown.labels not in self._letters:
-                self._letters[shown.labels] = self._controller.letter(self._known(shown.labels))
+                self._letters[shown.labels] = self._letter(shown.labels)
             observation = -1 if shown.terminal else shown.observation
             given = np.array([observation, self._letters[shown.labels], *situation[1:]], np.int32)
             answer = np.asarray(_answer(*self._tables, given, words)).tolist()
@@ -100,9 +95,9 @@ class _Player:
         action, self._memory, self._pursuing, known, accepted = answer
         return action, known, accepted
 
-    def _known(self, holds: tuple[bool, ...]) -> set[str]:
-        read = self._controller.vocabulary.value.labels
-        return {name for name, held in zip(self._labels, holds, strict=True) if held and name in read}
+    def _letter(self, holds: tuple[bool, ...]) -> int:
+        words = self._controller.vocabulary.value
+        return int(find_columns(words.labels, words.letters, (frozenset(compress(self._labels, holds)),))[0])
 
     def _draw(self, seed: int) -> Iterator[tuple[Any, bool, bool]]:
         random = np.random.default_rng([seed, 1])  # The environment's own generator is made from the bare seed.
@@ -112,7 +107,7 @@ class _Player:
 
 
 @jax.jit
-def _answer(controller: Controller, directory: Directory, given: jax.Array, words: jax.Array) -> jax.Array:
+def _answer(controller: AnyController, directory: Directory, given: jax.Array, words: jax.Array) -> jax.Array:
     observation, letter, memory, pursuing = given
     state = ControllerState(None, memory, pursuing > 0, True)  # type: ignore[arg-type]
     action, state, accepting, _ = respond(controller, directory, state, observation, letter, words)

@@ -38,15 +38,15 @@ class Assessment(Batched):
     A task *recurs* if a finite run cannot show that it holds, as with `G F a`, `F G a` and `G a`.
     """
 
-    safety: Figure  # the share of episodes in which the safety rule is unbroken after `steps` steps
+    safety: Figure  # the share of episodes in which the safety rule is unbroken after `horizon` steps
     ltl: Figure | None  # the share that completed the task; None if it recurs
     failed: Figure  # the share in which the task became impossible
     late_share: Figure | None  # if the task recurs: the share that accepted in the second half, and did not fail
     late_rate: Figure | None  # if the task recurs: acceptances a step in the second half
-    reward: Figure  # the discounted reward of `steps` steps
+    reward: Figure  # the discounted reward of `horizon` steps
     wait: Figure  # the steps before the first acceptance, among the episodes with one; NaN if there is none
     unknown: Figure  # the share in which some action was a guess, or one that the state did not allow
-    truncated: Figure  # the share that a time limit ended before `steps` steps
+    truncated: Figure  # the share that a time limit ended before `horizon` steps
     episodes: int
     steps: int
     discount: Any  # a float; for a stack of problems with different discounts, an array
@@ -60,6 +60,11 @@ class Assessment(Batched):
     def batch_shape(self) -> tuple[int, ...]:
         """The shape of each figure; () for one controller."""
         return np.shape(self.safety.value)
+
+    @property
+    def horizon(self) -> int:
+        """The steps of an episode. `steps` is another name for it."""
+        return self.steps
 
     @property
     def task(self) -> Figure:
@@ -91,7 +96,7 @@ class Assessment(Batched):
             f"In {most}{_percent(guessed)} of the episodes the controller had to guess, in a state that it never met "
             "or that lacks its action. Give it more samples or more training.": guessed > 0,
             f"`reward` stops at the horizon, where a step still has {_percent(beyond)} of its full weight. For the "
-            "whole discounted sum, give more `steps`.": _NEGLIGIBLE < beyond < 1,
+            "whole discounted sum, give a longer `horizon`.": _NEGLIGIBLE < beyond < 1,
             "The episodes were drawn from an estimated table, not from the real environment.": self.estimated,
             "The episodes were drawn from a table that disagrees with its environment's steps.": self.mismatched,
         }

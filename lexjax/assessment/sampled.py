@@ -1,7 +1,6 @@
 """Episodes of a table or a simulator, side by side in one compiled loop. Axes: B controllers, N episodes."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,10 +10,10 @@ import numpy as np
 
 from lexjax._util.keys import threefry
 from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
-from lexjax.assessment.monitor import find_columns
-from lexjax.assessment.request import Request, check_fit
-from lexjax.controller.rollout import respond_in
-from lexjax.controller.table import CHOICE_WORDS, Controller, ControllerState, Directory, first_state, make_directory
+from lexjax.assessment.request import Request
+from lexjax.automata import find_columns
+from lexjax.controller.acting import CHOICE_WORDS, ControllerState, Directory, first_state, make_directory, respond_in
+from lexjax.controller.interface import AnyController, check_fit, with_vocabulary
 from lexjax.envs.conformance import check_indices
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
@@ -39,17 +38,15 @@ class _Running(NamedTuple):
 
 
 def run_sampled(
-    env: MDP | Simulator, formulas: Formulas | None, batch: Controller, request: Request
+    env: MDP | Simulator, formulas: Formulas | None, batch: AnyController, request: Request
 ) -> tuple[Episodes, Monitors]:
     """Run controllers that differ only in their policies. Without `formulas` they are judged by their own."""
     first = batch[0]
     words = first.vocabulary.value
     env = with_atoms(env, words.labels)
     if isinstance(env, MDP):
-        env = match_names(env, words.names, first.observations, first.kept.shape[-1] - first.automata.jumps.shape[-1])[
-            0
-        ]
-    check_fit(first, env.names, env.num_actions)
+        env, _ = match_names(env, words.names, first.observations, first.num_actions)
+    check_fit(first, env.num_actions, env.names)
     labels = {*words.labels, *(label for automaton in formulas or () for label in automaton.labels)}
     sampler, letters = make_sampler(env, tuple(sorted(labels)))
     monitors = make_monitors(formulas or recompiled(own_formulas(first), letters), first, letters)
@@ -60,7 +57,7 @@ def run_sampled(
     decay = np.float32(math.log(request.discount) if request.discount else -1e30)
     # One controller's episodes fill a CPU's vectors. Then any batch shares one program, and changes no last bit.
     width = 1 if jax.default_backend() == "cpu" else min(len(batch), max(1, _LANES // request.episodes))
-    bare = replace(batch, vocabulary=None)  # type: ignore[arg-type]
+    bare = with_vocabulary(batch, None)
     chunks = []
     for begin in range(0, len(batch), width):
         members = bare[np.minimum(np.arange(begin, begin + width), len(batch) - 1)]
@@ -75,7 +72,7 @@ def run_sampled(
 
 @jax.jit
 def _run(
-    batch: Controller,
+    batch: AnyController,
     env: Sampler,
     directory: Directory,
     columns: jax.Array,
@@ -97,7 +94,7 @@ def _run(
         here, zero = env.reset((words[0], words[1])), jnp.float32(0)
         return _Running(here, first_state(None), monitors.start(), zero, zero, jnp.bool_(False), jnp.int32(0))
 
-    def step(controller: Controller, time: jax.Array, episode: _Running, words: jax.Array) -> _Running:
+    def step(controller: AnyController, time: jax.Array, episode: _Running, words: jax.Array) -> _Running:
         index, letter, acting = env.index(episode.here), env.letter(episode.here), time < steps
         response = respond_in(env, index, controller, directory, episode.state, columns[letter], words[2:])
         there, reward = env.step((words[0], words[1]), episode.here, response.action)
@@ -111,7 +108,7 @@ def _run(
         stray = jnp.where(given == index, episode.stray, given)
         return _Running(there, response.state, progress, total, (total - episode.reward) - gain, unknown, stray)
 
-    def run(controller: Controller) -> tuple[Episodes, jax.Array]:
+    def run(controller: AnyController) -> tuple[Episodes, jax.Array]:
         def advance(time: jax.Array, running: _Running) -> _Running:
             return jax.vmap(partial(step, controller, time), (0, 1))(running, draw(time))
 

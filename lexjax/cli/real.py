@@ -29,10 +29,10 @@ def with_real_figures(
         return results, remarks
     with mdp.origin.make() as env:
         real = assess(env, controller, labels=mdp.origin.read_labels(), discount=discount)
-    promised = assess(mdp, controller, discount=discount, steps=real.steps, episodes=_EPISODES)
+    promised = assess(mdp, controller, discount=discount, horizon=real.horizon, episodes=_EPISODES)
     parted = [name for name in _COMPARED if _part(name, getattr(promised, name), getattr(real, name))]
     remarks = [*remarks, *real.remarks]
-    if len(real.remarks) > 1:  # They may ask for more `steps`, which a flag and a key of the file are named too.
+    if len(real.remarks) > 1:  # They may ask for a longer `horizon`, which no flag sets here.
         remarks.append("The steps of an episode are set by options = { max_episode_steps = N }, under [gymnasium].")
     spaces = mdp.names.spaces
     binned = spaces is not None and spaces.binned

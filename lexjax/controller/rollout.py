@@ -13,20 +13,19 @@ from jax.core import Tracer
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError
 from lexjax._util.keys import check_key
-from lexjax.controller.table import (
+from lexjax.automata import find_columns
+from lexjax.controller.acting import (
     CHOICE_WORDS,
-    Controller,
     ControllerState,
     Directory,
     Response,
-    check_single,
     choose,
     first_state,
     make_directory,
     read,
-    respond,
+    respond_in,
 )
-from lexjax.envs.names import Names
+from lexjax.controller.interface import AnyController, check_fit, check_single
 from lexjax.envs.sampler import Sampler, sample_table
 from lexjax.envs.tables.renumber import match_names
 from lexjax.problem import Problem
@@ -53,7 +52,7 @@ class Rollout(Batched):
         return self.action.shape[:-1]
 
 
-def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int) -> Rollout:
+def rollout(key: jax.Array, problem: Problem, controller: AnyController, steps: int) -> Rollout:
     """Sample `steps` steps from the start. It is pure: `vmap` it over keys, controllers or problems.
 
     The controller may come from another problem with the same observations, actions and labels, such as an estimate
@@ -63,48 +62,22 @@ def rollout(key: jax.Array, problem: Problem, controller: Controller, steps: int
         raise InputError(f"`steps` is {steps!r}. Give a positive integer; under jit, make it static.")
     check_key(key)
     check_single(controller)
-    num_actions = controller.kept.shape[-1] - controller.automata.jumps.shape[-1]
-    own, env, columns = _share_tables(problem, controller), problem.env, None
-    if not own and (table := problem.source.value.mdp):
-        matched, columns = match_names(table, controller.vocabulary.value.names, controller.observations, num_actions)
-        env = env if matched is table else sample_table(matched, np.asarray(env.letters))
-    if num_actions != env.available.shape[-1]:
-        raise InputError(
-            f"The controller has {num_actions} actions and the problem has {env.available.shape[-1]}. "
-            "Give the problem that it was made for."
-        )
-    if own:
+    if _share_tables(problem, controller):
+        check_fit(controller, problem.env.shape[1])
         return _run_own(key, problem.env, controller, int(steps))
-    given, wanted = problem.vocabulary.value, controller.vocabulary.value
-    check_spaces(given.names, wanted.names)
-    if missing := sorted(set(wanted.labels) - set(given.labels)):
-        raise InputError(
-            f"The controller reads the label {missing[0]!r}, which this problem's formulas do not mention. "
-            "Make the problem with the controller's formulas."
-        )
-    letters = np.array([controller.letter(letter.intersection(wanted.labels)) for letter in given.letters])
+    given, wanted, env, columns = problem.vocabulary.value, controller.vocabulary.value, problem.env, None
+    if table := problem.source.value.mdp:
+        matched, columns = match_names(table, wanted.names, controller.observations, controller.num_actions)
+        env = env if matched is table else sample_table(matched, np.asarray(env.letters))
+    hint = "A problem shows only the labels of its formulas, so make it with the controller's."
+    check_fit(controller, env.shape[1], replace(given.names, labels=given.labels), hint)
+    letters = find_columns(wanted.labels, wanted.letters, given.letters)
     directory = make_directory(np.asarray(controller.observations))
     run = _run_foreign(key, env, controller, directory, letters, int(steps))
     return run if columns is None else replace(run, action=jnp.asarray(columns, jnp.int32)[run.index, run.action])
 
 
-def check_spaces(given: Names, wanted: Names) -> None:
-    """Refuse an environment in which the number of an observation means something else than to the controller."""
-    if (
-        given.spaces
-        and wanted.spaces
-        and (given.spaces.axes, given.spaces.base) != (wanted.spaces.axes, wanted.spaces.base)
-    ):
-        raise InputError(
-            "The controller was made for other observations or other bins than this environment has. "
-            "Make both with the same."
-        )
-    sizes = [f"{len(names.layout.rows)} × {len(names.layout.rows[0])}" for names in (wanted, given) if names.layout]
-    if len(set(sizes)) > 1:
-        raise InputError(f"The controller is for a {sizes[0]} grid and this one is {sizes[1]}. Give its own.")
-
-
-def _share_tables(problem: Problem, controller: Controller) -> bool:
+def _share_tables(problem: Problem, controller: AnyController) -> bool:
     """Whether the two number their states and letters alike. Of traced arrays, only the shapes can be compared."""
     ours = (controller.observations, controller.letters, controller.vocabulary.data)
     with jax.ensure_compile_time_eval():
@@ -120,7 +93,7 @@ def _share_tables(problem: Problem, controller: Controller) -> bool:
 
 
 @partial(jax.jit, static_argnames="steps")
-def _run_own(key: jax.Array, env: Sampler, controller: Controller, steps: int) -> Rollout:
+def _run_own(key: jax.Array, env: Sampler, controller: AnyController, steps: int) -> Rollout:
     def act(state: ControllerState, index: jax.Array, letter: jax.Array, words: jax.Array) -> Response:
         action, state = choose(controller, state, index, words)
         accepting = controller.automata.accepting[state.memory, letter]
@@ -131,7 +104,7 @@ def _run_own(key: jax.Array, env: Sampler, controller: Controller, steps: int) -
 
 @partial(jax.jit, static_argnames="steps")
 def _run_foreign(
-    key: jax.Array, env: Sampler, controller: Controller, directory: Directory, letters: jax.Array, steps: int
+    key: jax.Array, env: Sampler, controller: AnyController, directory: Directory, letters: jax.Array, steps: int
 ) -> Rollout:
     def act(state: ControllerState, index: jax.Array, letter: jax.Array, words: jax.Array) -> Response:
         return respond_in(env, index, controller, directory, state, letters[letter], words)
@@ -139,25 +112,7 @@ def _run_foreign(
     return _run(key, env, controller, act, steps)
 
 
-def respond_in(
-    env: Sampler,
-    index: jax.Array,
-    controller: Controller,
-    directory: Directory,
-    state: ControllerState,
-    letter: jax.Array,
-    words: jax.Array,
-) -> Response:
-    """A controller's step on what a state shows. An action that the state lacks is a guess: its first is taken."""
-    observation, available = jnp.asarray(env.observations)[index], jnp.asarray(env.available)[index]
-    response = respond(controller, directory, state, observation, letter, words)
-    possible = available[response.action]
-    known = (response.state.known & possible) | (observation < 0)  # Nothing is asked once the episode is over.
-    action = jnp.where(possible, response.action, jnp.argmax(available).astype(jnp.int32))
-    return response._replace(action=action, state=response.state._replace(known=known))
-
-
-def _run(key: jax.Array, env: Sampler, controller: Controller, act: Callable[..., Response], steps: int) -> Rollout:
+def _run(key: jax.Array, env: Sampler, controller: AnyController, act: Callable[..., Response], steps: int) -> Rollout:
     def step(carry: tuple[Any, ControllerState], words: jax.Array) -> tuple[tuple[Any, ControllerState], Rollout]:
         here, before = carry
         index = env.index(here)

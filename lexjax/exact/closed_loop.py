@@ -32,14 +32,14 @@ class ClosedLoop:
 
 
 def close_loops(
-    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, mix: Floats, patience: Floats
+    product: EnvironmentProduct, mixed: Mask | Floats, greedy: Ints, pursuit: Ints, mix: Floats, patience: Floats
 ) -> ClosedLoop:
-    """The chains of controllers given on the product: `kept` [B, X, C], `greedy` and `pursuit` [B, X], the rest [B]."""
+    """The chains of rules on the product: weights `mixed` [B, X, C], `greedy` and `pursuit` [B, X], the rest [B]."""
     count, size = greedy.shape
     owner = product.choices.owner
     modes = 2 if np.isfinite(patience).any() else 1
     pursues = np.isfinite(patience)[:, None] & (pursuit >= 0)  # A controller stores -1 where it has no pursuit.
-    weights, stranded = _choice_weights(product, kept, greedy, pursuit, pursues, mix, modes)
+    weights, stranded = _choice_weights(product, mixed, greedy, pursuit, pursues, mix, modes)
 
     # Nodes are numbered by member, mode and product node, and the choices likewise.
     played = np.flatnonzero(weights != 0)
@@ -83,17 +83,24 @@ def close_loops(
 
 
 def _choice_weights(
-    product: EnvironmentProduct, kept: Mask, greedy: Ints, pursuit: Ints, pursues: Mask, mix: Floats, modes: int
+    product: EnvironmentProduct,
+    mixed: Mask | Floats,
+    greedy: Ints,
+    pursuit: Ints,
+    pursues: Mask,
+    mix: Floats,
+    modes: int,
 ) -> tuple[Floats, Mask]:
     """The chance [B, modes, R] of each choice, and the nodes [B, X] where the controller asks for an impossible one."""
     owner, choice, first = product.choices.owner, product.choice, product.choices.first[:-1]
-    is_kept, is_greedy = kept[:, owner, choice], greedy[:, owner] == choice
+    share, is_greedy = mixed[:, owner, choice], greedy[:, owner] == choice
     is_pursuit = pursues[:, owner] & (pursuit[:, owner] == choice)
-    num_kept = np.add.reduceat(is_kept, first, axis=1, dtype=np.int64)
-    stranded = (num_kept == 0) | (num_kept != kept.sum(axis=-1)) | ~np.logical_or.reduceat(is_greedy, first, axis=1)
+    total = np.add.reduceat(share, first, axis=1, dtype=np.float64)
+    stranded = (total == 0) | (np.add.reduceat(share > 0, first, axis=1, dtype=np.int64) != np.count_nonzero(mixed, -1))
+    stranded |= ~np.logical_or.reduceat(is_greedy, first, axis=1)
     stranded |= pursues & ~np.logical_or.reduceat(is_pursuit, first, axis=1)
     weights = np.empty((len(mix), modes, len(owner)))
-    weights[:, 0] = is_kept * (mix[:, None] / np.maximum(num_kept, 1))[:, owner] + is_greedy * (1 - mix[:, None])
+    weights[:, 0] = share * (mix[:, None] / np.where(total, total, 1))[:, owner] + is_greedy * (1 - mix[:, None])
     weights[:, 1:] = is_pursuit[:, None]
     if stranded.any():
         uniform = ~product.jump / np.bincount(owner[~product.jump])[owner]

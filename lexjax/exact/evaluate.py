@@ -4,14 +4,14 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller, check_controller, check_single
+from lexjax.controller.interface import AnyController, check_controller, check_single, flattened, with_vocabulary
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
@@ -26,7 +26,7 @@ from lexjax.problem import Problem, assemble
 _CHUNK = 500_000  # transitions of the product, over all the controllers that are evaluated together
 
 
-def evaluate(problem: Problem, controller: Controller | ArrayLike | Callable[[Any], Any]) -> Values:
+def evaluate(problem: Problem, controller: AnyController | ArrayLike | Callable[[Any], Any]) -> Values:
     """The probability of each of the problem's formulas, the reward and the waits under a controller.
 
     A batch of controllers, with any leading axes, gives arrays of that shape. The controller may have been made for
@@ -35,25 +35,26 @@ def evaluate(problem: Problem, controller: Controller | ArrayLike | Callable[[An
     In its place may stand any other policy: an array with an action for each observation, an array with a row of
     probabilities for each, or a function from an observation to an action or to probabilities.
     """
-    if isinstance(controller, Controller) or not is_policy(controller):
+    if isinstance(controller, AnyController) or not is_policy(controller):
         return _evaluate(problem, controller)
     return _evaluate(*_with_automata(problem, controller))
 
 
 def _evaluate(problem: Problem, controller: Any) -> Values:
     mdp, source = table_of(problem), problem.source.value
-    shape, batch = _flatten(controller)
+    batch, policy = _read(controller)
+    shape = controller.batch_shape
     rules = (source.safety, source.task, *source.safety.members, *source.task.members)
     observers = [(rule, read_letters(mdp, rule.labels, rule.letters)) for rule in rules]
     figures = np.empty((3 + len(rules), math.prod(shape)))
     lacking: set[int] = set()
     for members in _alike(*jax.tree.leaves(batch.automata), batch.observations, batch.letters):
-        alignment = align(mdp, batch[members[0]], controller.vocabulary.value)
-        twins = [members[group] for group in _alike(*_policy(batch[members]))]
+        alignment = _align(mdp, controller, batch, policy, members[0])
+        twins = [members[group] for group in _alike(*(table[members] for table in policy[:-1]))]
         count = max(1, _CHUNK // alignment.product.choices.moves.nnz)
         for begin in range(0, len(twins), count):
             chunk = twins[begin : begin + count]
-            loop = _close(alignment, batch[np.array([group[0] for group in chunk])])
+            loop = _close(alignment, policy, [group[0] for group in chunk])
             lacking |= _lacking_states(mdp, alignment, loop)
             found = [expected_wait(loop), acceptance_period(loop), discounted_reward(loop, problem.exact_discount)]
             found += [trace_probability(loop, *observer) for observer in observers]
@@ -75,7 +76,7 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
     return marked(replace(values, safety_members=tuple(own[:split]), ltl_members=tuple(own[split:])), mdp)
 
 
-def _with_automata(problem: Problem, policy: Any) -> tuple[Problem, Controller]:
+def _with_automata(problem: Problem, policy: Any) -> tuple[Problem, AnyController]:
     """The chain that a policy makes, as a problem, and a controller that has only the ε-moves left to time.
 
     The solver times them, so that the task's automaton accepts as early as it can without a false start.
@@ -94,43 +95,49 @@ def _with_automata(problem: Problem, policy: Any) -> tuple[Problem, Controller]:
     return problem, solve(problem, mix=0, patience=1).controller
 
 
-def closed_loop(problem: Problem, controller: Controller, everywhere: bool = False) -> ClosedLoop:
+def closed_loop(problem: Problem, controller: AnyController, everywhere: bool = False) -> ClosedLoop:
     """The chain of one controller: from the start, or from `everywhere` that any choices can lead to."""
     mdp = table_of(problem)
     check_single(controller)
-    _, batch = _flatten(controller)
-    alignment = align(mdp, batch[0], controller.vocabulary.value)
+    batch, policy = _read(controller)
+    alignment = _align(mdp, controller, batch, policy, 0)
     if everywhere:
         size = len(alignment.product.start)
-        return _close(replace(alignment, product=replace(alignment.product, start=np.full(size, 1 / size))), batch)
-    loop = _close(alignment, batch)
+        return _close(replace(alignment, product=replace(alignment.product, start=np.full(size, 1 / size))), policy)
+    loop = _close(alignment, policy)
     _warn_of_lacking(mdp, _lacking_states(mdp, alignment, loop))
     return loop
 
 
-def _flatten(controller: Any) -> tuple[tuple[int, ...], Controller]:
-    """The batch's shape, and the batch in NumPy with one leading axis and no vocabulary."""
+class _Policies(NamedTuple):
+    """All that tells apart the behaviour of B controllers with the same automata, and last, what they have met."""
+
+    weights: Any  # [B, S, M, C]
+    greedy: Any  # [B, S, M]
+    pursuit: Any  # [B, S, M]
+    mix: Any  # [B]
+    patience: Any  # [B]
+    known: Any  # [B, S]
+
+
+def _read(controller: Any) -> tuple[AnyController, _Policies]:
+    """The batch in NumPy, with one leading axis and no vocabulary, and what its members do."""
     check_controller(controller)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(controller)):
         raise InputError(
             "`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches."
         )
-    shape = np.shape(controller.greedy)[:-2]
-    size = math.prod(shape)
-    rates = {}
-    for name, low, high in (("mix", 0, 1), ("patience", 1, math.inf)):
-        rate = np.broadcast_to(np.asarray(getattr(controller, name), np.float64), shape)
+    batch = flattened(with_vocabulary(controller, None), np.float64)
+    for name, rate, low, high in (("mix", batch.mix, 0, 1), ("patience", batch.patience, 1, math.inf)):
         if (wrong := ~((rate >= low) & (rate <= high))).any():
             raise InputError(f"The controller's `{name}` is {rate[wrong][0]}. It must be from {low} to {high}.")
-        rates[name] = rate
-    bare = replace(controller, vocabulary=None, **rates)  # type: ignore[arg-type]
-    return shape, jax.tree.map(lambda leaf: np.asarray(leaf).reshape(size, *np.shape(leaf)[len(shape) :]), bare)
+    rules = batch.rules()
+    pursuit = np.where(np.isfinite(batch.patience)[:, None, None], rules.pursuit, -1)
+    return batch, _Policies(rules.weights, rules.greedy, pursuit, batch.mix, batch.patience, rules.known.any(axis=-1))
 
 
-def _policy(batch: Controller) -> tuple[np.ndarray, ...]:
-    """All that tells apart the behaviour of controllers with the same automata."""
-    pursuit = np.where(np.isfinite(batch.patience)[:, None, None], batch.pursuit, -1)
-    return batch.kept, batch.greedy, pursuit, batch.mix, batch.patience
+def _align(mdp: MDP, controller: AnyController, batch: AnyController, policy: _Policies, member: int) -> Alignment:
+    return align(mdp, with_vocabulary(batch[member], controller.vocabulary), policy.known[member])
 
 
 def _alike(*arrays: np.ndarray) -> Iterator[Ints]:
@@ -141,13 +148,13 @@ def _alike(*arrays: np.ndarray) -> Iterator[Ints]:
     return map(np.array, groups.values())
 
 
-def _close(alignment: Alignment, batch: Controller) -> ClosedLoop:
+def _close(alignment: Alignment, policy: _Policies, members: Any = slice(None)) -> ClosedLoop:
+    weights, greedy, pursuit, mix, patience, _ = (table[members] for table in policy)
     product = alignment.product
     rows = alignment.rows[product.state]
     place = (slice(None), rows, product.memory)
-    kept = batch.kept[place] & (rows >= 0)[:, None]
-    pursuit = np.where(rows >= 0, batch.pursuit[place], product.choice[product.choices.first[:-1]])
-    return close_loops(product, kept, batch.greedy[place], pursuit, batch.mix, batch.patience)
+    pursuit = np.where(rows >= 0, pursuit[place], product.choice[product.choices.first[:-1]])
+    return close_loops(product, weights[place] * (rows >= 0)[:, None], greedy[place], pursuit, mix, patience)
 
 
 def _lacking_states(mdp: MDP, alignment: Alignment, loop: ClosedLoop) -> set[int]:

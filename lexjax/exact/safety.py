@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.numerics.graph import Choices, Floats, Mask
@@ -37,7 +37,7 @@ def safe_actions(problem: Problem) -> Mask:
     return safe
 
 
-def risks_within(problem: Problem, controller: Controller, steps: int) -> tuple[float, float]:
+def risks_within(problem: Problem, controller: AnyController, steps: int) -> tuple[float, float]:
     """The chance that a controller of this problem breaks the rule by step `steps`, and the least that any has."""
     loop, product = closed_loop(problem, controller), _rule_product(problem)
     chain, unsafe = Choices(loop.moves, np.arange(len(loop.start))), np.asarray(controller.automata.unsafe)

@@ -121,7 +121,7 @@ class Sampled:
 
     def _assess(self, device: Any, problem: Problem, controllers: Controller) -> Floats:
         with jax.default_device(device):
-            result = assess(problem, controllers, episodes=self.sampling.episodes, steps=self.sampling.horizon)
+            result = assess(problem, controllers, episodes=self.sampling.episodes, horizon=self.sampling.horizon)
         figures, none = [getattr(result, name) for name in SAMPLED], np.full((3, len(controllers)), np.nan)
         return np.concatenate([none if each is None else [each.value, each.low, each.high] for each in figures]).T
 

@@ -135,8 +135,9 @@ def test_remarks_say_what_the_figures_cannot_show():
     ("settings", "message"),
     [
         ({"episodes": 0}, "`episodes` is 0"),
-        ({"steps": 0}, "`steps` is 0"),
-        ({"steps": 2.5}, "`steps` is 2.5"),
+        ({"horizon": 0}, "`horizon` is 0"),
+        ({"horizon": 5, "steps": 5}, "Give only `horizon`"),
+        ({"steps": 2.5}, "`horizon` is 2.5"),
         ({"seed": -1}, "`seed` is -1"),
         ({"discount": 1.5}, "`discount` is 1.5"),
         ({"confidence": 95}, "`confidence` is 95"),

@@ -76,5 +76,5 @@ def test_bad_input_is_explained():
             lexjax.rollout(KEYS[0], problem, best.controller, steps)
     with pytest.raises(InputError, match="not a Controller"):
         lexjax.rollout(KEYS[0], problem, best, 5)
-    with pytest.raises(InputError, match="has 2 actions and the problem has 4"):
+    with pytest.raises(InputError, match="has 2 actions and the environment has 4"):
         lexjax.rollout(KEYS[0], lexjax.load_problem("patrol"), best.controller, 5)

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from lexjax import __version__
 from lexjax.automata import Automata
-from lexjax.controller import Controller, check_single
+from lexjax.controller.interface import AnyController, check_single, even_weights, needs_labels
 from lexjax.envs.spaces import Spaces
 from lexjax.problem import Vocabulary
 
 
-class Rule(NamedTuple):
+class PlainRule(NamedTuple):
     """What to do in a state and a memory. Most places share theirs with many others, so each is written once."""
 
     greedy: int
@@ -36,7 +36,7 @@ class Compact:
     letters: NDArray[np.int32]  # [N]
     places: NDArray[np.intp]  # [N, M] the number of each place's rule
     captions: list[str]  # [N] the user's names for the state and its actions, quoted, on one line
-    rules: list[Rule]  # [R]
+    rules: list[PlainRule]  # [R]
     automata: Automata
     num_actions: int
     action_names: tuple[str, ...]  # empty unless all states share them
@@ -52,16 +52,16 @@ class Compact:
         return self.words.names.spaces
 
 
-def compact(controller: Controller) -> Compact:
+def compact(controller: AnyController) -> Compact:
     """Sort the states, and share the rules."""
     check_single(controller)
-    words, needs_labels = controller.vocabulary.value, controller._needs_labels
+    words, rules = controller.vocabulary.value, controller.rules()
     controller, names = jax.tree.map(np.asarray, controller), words.names
     order = np.argsort(controller.observations, kind="stable")
     states = order[controller.observations[order] >= 0]
-    pursuit = np.where(np.isfinite(controller.patience), controller.pursuit, -1)
-    heads = np.stack([controller.greedy, pursuit, controller.known], axis=-1)[states].reshape(-1, 3)
-    kept = controller.kept[states].reshape(len(heads), -1)
+    pursuit = np.where(np.isfinite(controller.patience), rules.pursuit, -1)
+    heads = np.stack([rules.greedy, pursuit, rules.known], axis=-1)[states].reshape(-1, 3)
+    kept = even_weights(rules)[states].reshape(len(heads), -1)
     # A row of bytes sorts many times faster than a row of numbers.
     packed = np.hstack([heads.astype(">i4").view(np.uint8), np.packbits(kept, axis=1)])
     _, first, places = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
@@ -78,13 +78,13 @@ def compact(controller: Controller) -> Compact:
         places=places.reshape(len(states), -1),
         captions=[caption(state) for state in states.tolist()],
         rules=[
-            Rule(greedy, pursuit, bool(known), tuple(np.flatnonzero(row).tolist()))
+            PlainRule(greedy, pursuit, bool(known), tuple(np.flatnonzero(row).tolist()))
             for (greedy, pursuit, known), row in zip(heads[first].tolist(), kept[first], strict=True)
         ],
         automata=controller.automata,
-        num_actions=kept.shape[1] - controller.automata.jumps.shape[1],
+        num_actions=controller.num_actions,
         action_names=names.actions[0] if shared else (),
-        needs_labels=needs_labels,
+        needs_labels=needs_labels(controller),
         mix=as_typed(controller.mix),
         patience=as_typed(controller.patience),
         fallback=controller.fallback,

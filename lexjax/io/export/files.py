@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller, check_controller
+from lexjax.controller import AnyController, check_controller
 from lexjax.io.export.header import write_header
 from lexjax.io.export.prism import write_chain
 from lexjax.io.export.python import write_python
@@ -16,7 +16,7 @@ from lexjax.problem import Problem
 _WRITERS = {".npz": write_controller, ".py": write_python, ".h": write_header, ".csv": write_table}
 
 
-def save_controller(path: FilePath, controller: Controller, problem: Problem | None = None) -> None:
+def save_controller(path: FilePath, controller: AnyController, problem: Problem | None = None) -> None:
     """Write a controller to a file, whole or not at all. The suffix chooses the format.
 
     - `.npz`: the controller, or a batch of them, for `load_controller`.

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from lexjax._util.atomic import FilePath, write_text
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.envs.spaces import Spaces
 from lexjax.io.export.compact import Compact, compact, fill
 
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # C++ reserves names with two underscores in a row.
 
 
-def write_header(path: FilePath, controller: Controller) -> None:
+def write_header(path: FilePath, controller: AnyController) -> None:
     """Write the header."""
     tables, name = compact(controller), _prefix(Path(path).stem)
     first_action = tables.words.names.first_action

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.atomic import FilePath, write_text
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.evaluate import closed_loop
 from lexjax.io.export.prism_formula import identifiers, path_formula
@@ -22,7 +22,7 @@ from lexjax.spec.ltl.parse import parse
 _PROPERTIES_HEADER = "// The properties of a closed loop, written by lexjax.\n"
 
 
-def write_chain(path: FilePath, problem: Problem, controller: Controller) -> None:
+def write_chain(path: FilePath, problem: Problem, controller: AnyController) -> None:
     """Write the chain to `path`, and the properties `safety` and `ltl` beside it, with the suffix `.props`."""
     loop = closed_loop(problem, controller)
     properties_path = _properties_path(path)
@@ -55,7 +55,7 @@ def _needs_start_node(loop: ClosedLoop) -> bool:
     return len(np.flatnonzero(loop.start)) > 1
 
 
-def _properties(problem: Problem, controller: Controller, names: list[str], delayed: bool) -> Iterator[str]:
+def _properties(problem: Problem, controller: AnyController, names: list[str], delayed: bool) -> Iterator[str]:
     *plain, unsafe, accepting = names
     labels = dict(zip(problem.mdp.names.labels, plain, strict=True))
     source = problem.source.value

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 
 from lexjax._util.atomic import FilePath, write_text
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.io.export.compact import compact, fill
 
 
-def write_python(path: FilePath, controller: Controller) -> None:
+def write_python(path: FilePath, controller: AnyController) -> None:
     """Write the file."""
     tables = compact(controller)
     words, automata, spaces = tables.words, tables.automata, tables.spaces

@@ -9,20 +9,20 @@ import numpy as np
 
 from lexjax._util.atomic import FilePath, write_text
 from lexjax._util.display import csv_text
-from lexjax.controller import Controller, check_single
+from lexjax.controller import AnyController, check_single
 from lexjax.envs.spaces import Spaces
 from lexjax.io.export.compact import as_typed
 
 
-def write_table(path: FilePath, controller: Controller) -> None:
+def write_table(path: FilePath, controller: AnyController) -> None:
     """Write the table. States that the controller never met, and those that end the episode, have no rows."""
     check_single(controller)
     write_text(path, map(_line, _rows(jax.tree.map(np.asarray, controller))))
 
 
-def _rows(controller: Controller) -> Iterator[list[object]]:
+def _rows(controller: AnyController) -> Iterator[list[object]]:
     words, automata = controller.vocabulary.value, controller.automata
-    num_actions = controller.kept.shape[-1] - automata.jumps.shape[-1]
+    rules, num_actions = controller.rules(), controller.num_actions
     mix, names, spaces = as_typed(controller.mix), words.names, words.names.spaces
     axes = range(len(spaces.axes) if spaces and spaces.binned else 0)
     ends = [f"coordinate {axis} {end}" for axis in axes for end in ("from", "below")]
@@ -30,16 +30,16 @@ def _rows(controller: Controller) -> Iterator[list[object]]:
         *("state", "observation", *ends, *(f"label {name}" for name in words.labels), "memory"),
         *("kind", "action", "probability", "greedy", "pursuit", "next_memory", "accepting"),
     ]
-    for state, memory in np.argwhere(controller.known & (controller.observations >= 0)[:, None]).tolist():
-        kept, greedy = np.flatnonzero(controller.kept[state, memory]).tolist(), int(controller.greedy[state, memory])
-        pursuit = int(controller.pursuit[state, memory]) if np.isfinite(controller.patience) else -1
+    for state, memory in np.argwhere(rules.known & (controller.observations >= 0)[:, None]).tolist():
+        weights, greedy = rules.weights[state, memory].tolist(), int(rules.greedy[state, memory])
+        pursuit = int(rules.pursuit[state, memory]) if np.isfinite(controller.patience) else -1
         own = int(controller.letters[state])
         shown = _observation(spaces, int(controller.observations[state]))
         for letter in [own] if own >= 0 else range(len(words.letters)):
             holds = (int(name in words.letters[letter]) for name in words.labels)
             place = [names.state(state), *shown, *holds, memory]
-            for choice in sorted({*kept, greedy, pursuit} - {-1}):
-                probability = mix * (choice in kept) / len(kept) + (1 - mix) * (choice == greedy)
+            for choice in sorted({*np.flatnonzero(weights).tolist(), greedy, pursuit} - {-1}):
+                probability = mix * weights[choice] / sum(weights) + (1 - mix) * (choice == greedy)
                 if choice < num_actions:
                     # As text, a negative action would get an apostrophe.
                     numbered = names.first_action and not names.actions

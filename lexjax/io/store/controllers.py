@@ -6,6 +6,7 @@ Axes as in `Controller` and `Automata`, after those of the batch. The names of i
 import zipfile
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lexjax._util.errors import InputError
 from lexjax._util.snapshot import snapshot
 from lexjax.automata import Automata
 from lexjax.controller import Controller
+from lexjax.controller.interface import AnyController, even_weights, with_rates
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 from lexjax.problem import Vocabulary, vocabulary_room
 
@@ -46,7 +48,7 @@ _EXPORTS = {
 }
 
 
-def write_controller(path: FilePath, controller: Controller) -> None:
+def write_controller(path: FilePath, controller: AnyController) -> None:
     """Write a file that holds nothing but this controller."""
     write_archive(path, "controller", *pack_controller(controller))
 
@@ -63,7 +65,7 @@ def load_controller(path: FilePath) -> Controller:
         return unpack_controller(*read_archive(path, "controller"))
 
 
-def pack_controller(controller: Controller) -> tuple[Meta, Arrays]:
+def pack_controller(controller: AnyController) -> tuple[Meta, Arrays]:
     """A controller as the `meta` and `arrays` of an archive."""
     words = controller.vocabulary.value
     meta = {
@@ -74,9 +76,9 @@ def pack_controller(controller: Controller) -> tuple[Meta, Arrays]:
         "letters": pack_letters(words.letters),
         "fallback": controller.fallback,
     }
-    arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, controller)
-    for name in ("controller.mix", "controller.patience"):  # `replace` may have set one number for a whole batch.
-        arrays[name] = np.broadcast_to(arrays[name], controller.batch_shape)
+    rules, whole = controller.rules(), with_rates(controller, np.float64)
+    tables = SimpleNamespace(**vars(whole) | rules._asdict() | {"kept": even_weights(rules)})
+    arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, tables)
     return meta, arrays
 
 

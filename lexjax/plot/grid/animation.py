@@ -13,7 +13,7 @@ from PIL import Image
 
 from lexjax._util.atomic import FilePath, replacing
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid.board import BLANK, FAINT, INK, PATH, PLAIN, PURSUIT, TRAP, Board
 from lexjax.plot.grid.excerpt import sample_run, steps_to_show
@@ -25,7 +25,7 @@ _STEP, _PAUSE, _END = 200, 900, 2200  # milliseconds: for a step, where there is
 _SIDE, _MARGIN = 5.5, 0.4  # inches: the longest side of the map, and the space beside it
 
 
-def save_animation(path: FilePath, problem: Problem, controller: Controller, *, seed: int = 0) -> None:
+def save_animation(path: FilePath, problem: Problem, controller: AnyController, *, seed: int = 0) -> None:
     """Write a GIF of one sampled run on a grid, from the start until a little after the task first accepts.
 
     Of up to 16 runs it shows the first that does its task safely, so it says nothing of how many do. Stretches in
@@ -48,7 +48,7 @@ def save_animation(path: FilePath, problem: Problem, controller: Controller, *, 
         first.save(file, "GIF", save_all=True, append_images=rest, duration=[*durations[:-1], _END], loop=0)
 
 
-def captions(run: Rollout, controller: Controller, step: int, skipped: int) -> tuple[str, str]:
+def captions(run: Rollout, controller: AnyController, step: int, skipped: int) -> tuple[str, str]:
     """What to say of a step: how far the run has come, and what it is doing."""
     accepted = np.flatnonzero(run.accepting[: step + 1])
     words = controller.vocabulary.value
@@ -67,7 +67,7 @@ def captions(run: Rollout, controller: Controller, step: int, skipped: int) -> t
     )
 
 
-def _frames(problem: Problem, controller: Controller, run: Rollout) -> Iterator[tuple[Image.Image, int]]:
+def _frames(problem: Problem, controller: AnyController, run: Rollout) -> Iterator[tuple[Image.Image, int]]:
     """Each picture, and how long it stays. The map is drawn once."""
     board = make_board(problem, _SIDE)
     figure = _backdrop(board, formulas(problem))

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout, rollout
 from lexjax.problem import Problem
 
@@ -18,7 +18,7 @@ _LEAST = 48  # steps, so that a task which accepts at once still shows where the
 _REPEATS = 3  # visits to one place that are shown before the run is wound forward
 
 
-def sample_run(problem: Problem, controller: Controller, seed: int) -> Rollout:
+def sample_run(problem: Problem, controller: AnyController, seed: int) -> Rollout:
     """The first of `TRIES` runs that does its task safely, or else the nearest to it, up to a little after it does."""
     patience = float(controller.patience)
     wanted = 2**12 + 8 * len(controller.observations) + (4 * patience if math.isfinite(patience) else 0)

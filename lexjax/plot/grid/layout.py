@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller, check_single
+from lexjax.controller import AnyController, check_single
 from lexjax.plot.grid.board import INK, PLAIN, Board, Tag
 from lexjax.problem import Problem
 
@@ -20,7 +20,7 @@ _REWARD_COLOURS = ("#b57900", "#8a4b08", "#cf5f1a", "#857a1c")  # With more dist
 _CELL = 0.68  # inches, at most
 
 
-def check_drawable(problem: Problem, controller: Controller, call: str) -> None:
+def check_drawable(problem: Problem, controller: AnyController, call: str) -> None:
     """Refuse all but one controller with its grid."""
     if not isinstance(problem, Problem):
         raise InputError(f"The problem is a {type(problem).__name__}. Call {call}.")

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, suggest
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid.board import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, PURSUIT, TRAP, WALL, Board
 from lexjax.plot.grid.layout import add_legend, cells_of, check_drawable, formulas, key, make_board, tag_keys, wrap
@@ -32,7 +32,7 @@ _ROW, _PANEL, _GAP, _BAR = 13.0, 7.0, 0.45, 1.0
 
 
 def plot_policy(
-    problem: Problem, controller: Controller, *, value: str = "reward", rollouts: Rollout | None = None
+    problem: Problem, controller: AnyController, *, value: str = "reward", rollouts: Rollout | None = None
 ) -> Figure:
     """Draw a controller on its grid, with a panel for each automaton state that it can come to hold.
 
@@ -47,7 +47,7 @@ def plot_policy(
     if value not in tuple(_VALUES):
         raise InputError(f"Cells cannot be shaded by {value!r}. {suggest(str(value), _VALUES)}")
     controller = jax.tree.map(np.asarray, controller)
-    visited = visited_places(problem, controller)
+    rules, visited = controller.rules(), visited_places(problem, controller)
     memories = np.union1d(0, np.flatnonzero(visited[~cells_of(problem, "traps").ravel()].any(axis=0))).tolist()
     board = make_board(problem, _PANEL * (1 if len(memories) <= 2 else 0.85 if len(memories) <= 6 else 0.55))
     shown = memories[:MAX_PANELS]
@@ -56,11 +56,11 @@ def plot_policy(
     moves = None if rollouts is None else count_moves(rollouts, *values.shape)
     # Arrows say nothing where no action changes anything, and are guesses where the controller has never been.
     open_places = ~np.isnan(values) & ~(board.walls | board.traps).reshape(-1, 1)
-    kept, unmet = controller.kept & (open_places & controller.known)[..., None], open_places & ~controller.known
+    kept, unmet = (rules.weights > 0) & (open_places & rules.known)[..., None], open_places & ~rules.known
 
     # Heading for the task is marked where it differs from earning.
-    differs = kept.any(axis=-1) & np.isfinite(controller.patience) & (controller.pursuit != controller.greedy)
-    pursuit = np.where(differs, controller.pursuit, -1)
+    differs = kept.any(axis=-1) & np.isfinite(controller.patience) & (rules.pursuit != rules.greedy)
+    pursuit = np.where(differs, rules.pursuit, -1)
 
     keys = _legend(board, kept[:, shown], pursuit[:, shown], unmet[:, shown].any(), moves is not None)
     heading = formulas(problem)
@@ -71,7 +71,7 @@ def plot_policy(
     shape = board.walls.shape
     for axes, memory in zip(panels, shown, strict=True):
         board.draw_cells(axes, values[:, memory].reshape(shape), shades, digits)
-        greedy, heads = controller.greedy[:, memory].reshape(shape), pursuit[:, memory].reshape(shape)
+        greedy, heads = rules.greedy[:, memory].reshape(shape), pursuit[:, memory].reshape(shape)
         board.draw_choices(axes, kept[:, memory].reshape(*shape, -1), greedy, heads)
         board.draw_unmet(axes, unmet[:, memory].reshape(shape))
         if moves is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
-from lexjax.controller import Controller
+from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
@@ -16,7 +16,7 @@ from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.problem import Problem
 
 
-def value_table(problem: Problem, controller: Controller, level: str) -> NDArray[np.float64]:
+def value_table(problem: Problem, controller: AnyController, level: str) -> NDArray[np.float64]:
     """[S, M] the controller's exact `safety`, `ltl` or `reward` from each place; nan where no action can lead.
 
     The two probabilities are those of the controller's own automata, whose states the places are made of.
@@ -36,15 +36,15 @@ def value_table(problem: Problem, controller: Controller, level: str) -> NDArray
     return table
 
 
-def visited_places(problem: Problem, controller: Controller) -> NDArray[np.bool_]:
+def visited_places(problem: Problem, controller: AnyController) -> NDArray[np.bool_]:
     """[S, M] where the controller can begin a step."""
     loop = closed_loop(problem, controller)
-    visited = np.zeros(controller.known.shape, bool)
+    visited = np.zeros((len(controller.observations), len(controller.automata.next)), bool)
     visited[loop.state, loop.memory] = True
     return visited
 
 
-def doomed_places(problem: Problem, controller: Controller) -> NDArray[np.bool_]:
+def doomed_places(problem: Problem, controller: AnyController) -> NDArray[np.bool_]:
     """[S, M] where the state's own labels break the rule or fail the task, whatever is done next."""
     automata, words = controller.automata, controller.vocabulary.value
     letters = read_letters(problem.mdp, words.labels, words.letters)
@@ -53,7 +53,7 @@ def doomed_places(problem: Problem, controller: Controller) -> NDArray[np.bool_]
     return np.asarray(lost & (letters >= 0)[:, None])
 
 
-def describe_memories(controller: Controller) -> list[str]:
+def describe_memories(controller: AnyController) -> list[str]:
     """[M] each memory in words: what is settled there, and a shortest series of labels and ε-moves that leads to it."""
     automata, letters = controller.automata, controller.vocabulary.value.letters
     by_size = sorted(range(len(letters)), key=lambda letter: len(letters[letter]))
