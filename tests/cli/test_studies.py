@@ -95,8 +95,10 @@ def test_a_list_of_settings_as_spreadsheets_save_it(command, data):
     assert [(run["restart"], run["mix"]) for run in runs[::3]] == [(0, 0.25), (0.5, lexjax.Hyper().mix)]
 
 
-def test_a_comma_in_a_list_that_commas_part_is_not_a_decimal_point(command):
-    Path("list.csv").write_text('restart,mix\n"1,000",0.5\n')
+def test_a_comma_in_a_list_that_commas_part_is_not_a_decimal_point(command, tmp_path):
+    (tmp_path / "list.csv").write_text('restart,explore\n"1,000",0.5\n')
+    assert "restart is 1000" in command(*SWEEP, "--list", "list.csv").err
+    (tmp_path / "list.csv").write_text('restart,explore\n"1,000",1\n')
     assert "list.csv, line 2, has '1,000'" in command(*SWEEP, "--list", "list.csv").err
 
 
