@@ -83,7 +83,7 @@ def assess(
         groups[place, kinds[row]].append(position)
 
     figures: dict[str, Any] = defaultdict(lambda: np.full((3, len(rows)), np.nan))
-    horizons, discounts, doubts = set(), np.empty(len(rows)), dict[str, bool]()
+    horizons, discounts, caveats = set(), np.empty(len(rows)), dict[str, bool]()
     hopeless = np.zeros(len(rows), bool)
     for (place, _), positions in groups.items():
         with _opened(env[np.unravel_index(place, stack)] if stack else env, labels) as given:
@@ -101,14 +101,14 @@ def assess(
         hopeless[positions] = monitors.own & _sees_no_way(batch, played)
         horizons.add(int(request.steps))
         discounts[positions] = request.discount
-        doubts |= given.doubts
+        caveats |= given.caveats
     if len(horizons) > 1:
         raise InputError(f"The problems have the time limits {sorted(horizons)}. Give one `horizon` for all.")
 
     def shaped(row: np.ndarray) -> Any:
         return row.reshape(shape) if shape else row.item()
 
-    found: dict[str, Any] = dict.fromkeys(_OF_ONE_KIND) | doubts
+    found: dict[str, Any] = dict.fromkeys(_OF_ONE_KIND) | caveats
     found |= {name: Figure(*map(shaped, each)) for name, each in figures.items()}
     return Assessment(
         **found,
@@ -148,7 +148,7 @@ class _Given(NamedTuple):
     run: Callable[[AnyController, Request], tuple[Episodes, Monitors]]
     discount: float
     steps: int
-    doubts: dict[str, bool]  # the flags of `Assessment` that it raises
+    caveats: dict[str, bool]  # the flags of `Assessment` that it raises
 
 
 @contextmanager
@@ -162,8 +162,8 @@ def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
                 env, labels = made.enter_context(env.origin.make()), env.origin.read_labels()
         if isinstance(env, MDP | Simulator):
             flags = {"estimated": env.counts is not None, "mismatched": env.mismatch} if isinstance(env, MDP) else {}
-            doubts = {name: True for name, raised in flags.items() if raised}
-            yield _Given(partial(run_sampled, env, formulas), discount, DEFAULT_STEPS, doubts)
+            caveats = {name: True for name, raised in flags.items() if raised}
+            yield _Given(partial(run_sampled, env, formulas), discount, DEFAULT_STEPS, caveats)
         else:
             read_actions(env)
             yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})

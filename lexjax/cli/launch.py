@@ -18,9 +18,9 @@ from lexjax.cli.controllers import check_files
 from lexjax.cli.report import report
 from lexjax.cli.sources import import_problem, is_code
 from lexjax.cli.terminal import note
-from lexjax.envs.tables.dense import from_dense
+from lexjax.io.problem_file import stand_in
 from lexjax.learn.learners import preset
-from lexjax.problem import Problem, make_problem
+from lexjax.problem import Problem
 from lexjax.study.devices import use_all_cores
 from lexjax.study.folder import begun
 from lexjax.study.hosts import HostLost
@@ -53,7 +53,7 @@ def run_study(
     check_files(controllers, out)
     files = [source for source in wanted.problems if not is_code(source)]
     if files == wanted.problems:
-        _rehearse(wanted, arguments)
+        _check_flags(wanted, arguments)
     loaded = dict(zip(files, named_problems(files).items(), strict=True)) if files else {}
     resume = f"The same command goes on from the last save in {out}." if out else "Give --out DIR to keep work saved."
     if joined := join_cluster(*cluster):  # Before the user's code, which may start JAX.
@@ -82,11 +82,10 @@ def run_study(
         report(study, as_json, controllers, seconds=time.perf_counter() - began)
 
 
-def _rehearse(wanted: Wanted, arguments: dict[str, Any]) -> None:
+def _check_flags(wanted: Wanted, arguments: dict[str, Any]) -> None:
     """Try the flags on a stand-in table, since loading a file may draw samples that a refusal would lose."""
-    stand_in = make_problem(from_dense([[[1.0]]]))
     stored = folder.plan if (folder := begun(arguments["out"])) else None
-    _settings(wanted, {Path(source).stem: stand_in for source in wanted.problems}, None, stored)
+    _settings(wanted, {Path(source).stem: stand_in() for source in wanted.problems}, None, stored)
     _seeds(wanted, stored)
     refuse_sampling([name for name in ("episodes", "horizon") if name in arguments])
 

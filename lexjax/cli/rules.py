@@ -15,16 +15,16 @@ def describe_rules(problem: "Problem", controller: Callable[[], "Controller"]) -
     from lexjax.exact.evaluate import evaluate
 
     source = problem.source.value
-    levels = {"safety": source.safety, "ltl": source.task}
-    record: dict[str, Any] = {"bracketed": {level: automaton.bracketed for level, automaton in levels.items()}}
-    if source.mdp is not None and any(automaton.members for automaton in levels.values()):
+    ranks = {"safety": source.safety, "ltl": source.task}
+    record: dict[str, Any] = {"bracketed": {rank: automaton.bracketed for rank, automaton in ranks.items()}}
+    if source.mdp is not None and any(automaton.members for automaton in ranks.values()):
         values = evaluate(problem, controller())
         record["members"] = {
-            level: [
+            rank: [
                 {"formula": member.formula, "bracketed": member.bracketed, "probability": probability}
-                for member, probability in zip(automaton.members, getattr(values, f"{level}_members"), strict=True)
+                for member, probability in zip(automaton.members, getattr(values, f"{rank}_members"), strict=True)
             ]
-            for level, automaton in levels.items()
+            for rank, automaton in ranks.items()
         }
     return record
 
@@ -32,8 +32,8 @@ def describe_rules(problem: "Problem", controller: Callable[[], "Controller"]) -
 def members_table(record: dict[str, Any], whose: str) -> str:
     """The members of `describe_rules` as text. It is empty if there are none."""
     rows = [
-        [level, shortened(member["bracketed"], 70), figure(level, member["probability"])]
-        for level, members in record.get("members", {}).items()
+        [rank, shortened(member["bracketed"], 70), figure(rank, member["probability"])]
+        for rank, members in record.get("members", {}).items()
         for member in members
     ]
     return f"Each rule's own probability under {whose}:\n{columns(rows, left=2)}" if rows else ""

@@ -134,15 +134,15 @@ def check_fit(controller: AnyController, num_actions: int, names: Names | None =
         )
     if names is None:
         return
-    words = controller.vocabulary.value
-    if len({(each.spaces.axes, each.spaces.base) for each in (words.names, names) if each.spaces}) > 1:
+    own = controller.vocabulary.value
+    if len({(each.spaces.axes, each.spaces.base) for each in (own.names, names) if each.spaces}) > 1:
         raise InputError(
             f"The controller was made for other observations or other bins than the environment has. {fix}"
         )
-    for label in words.labels:
+    for label in own.labels:
         if label not in names.labels:
             hint = hint or suggest(label, names.labels)
             raise InputError(f"The controller reads the label {label!r}, which the environment lacks. {hint}")
-    sizes = [f"{len(each.layout.rows)} × {len(each.layout.rows[0])}" for each in (words.names, names) if each.layout]
+    sizes = [f"{len(each.layout.rows)} × {len(each.layout.rows[0])}" for each in (own.names, names) if each.layout]
     if len(set(sizes)) > 1:
         raise InputError(f"The controller is for a {sizes[0]} grid and the environment is {sizes[1]}. {fix}")

@@ -88,13 +88,13 @@ class Runnable(AnyController):
         names, values = tuple(holds), [*holds.values(), False]
         if isinstance(self.vocabulary.data, Tracer):
             shape = jax.ShapeDtypeStruct((self.automata.next.shape[-1], len(values)), np.int8)
-            misfits = jax.pure_callback(
-                partial(_batch_misfits, names=names), shape, self.vocabulary, vmap_method="expand_dims"
+            excluded = jax.pure_callback(
+                partial(_batch_excluded, names=names), shape, self.vocabulary, vmap_method="expand_dims"
             )
         else:
-            misfits = self._misfits(names)
-        xp: Any = jnp if any(isinstance(item, Tracer) for item in (misfits, *values)) else np
-        fits = xp.all(misfits != xp.broadcast_to(xp.asarray(values, bool).astype(np.int8), misfits.shape), axis=-1)
+            excluded = self._excluded(names)
+        xp: Any = jnp if any(isinstance(item, Tracer) for item in (excluded, *values)) else np
+        fits = xp.all(excluded != xp.broadcast_to(xp.asarray(values, bool).astype(np.int8), excluded.shape), axis=-1)
         return xp.where(fits.any(), fits.argmax(), -1).astype(np.int32)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -102,8 +102,8 @@ class Runnable(AnyController):
         return {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
 
     @cached_property
-    def _misfits(self) -> Callable[[tuple[str, ...]], NDArray[np.int8]]:
-        return cache(partial(_misfits, self.vocabulary.value))
+    def _excluded(self) -> Callable[[tuple[str, ...]], NDArray[np.int8]]:
+        return cache(partial(_excluded, self.vocabulary.value))
 
     @cached_property
     def _needs_labels(self) -> bool:
@@ -143,26 +143,26 @@ def _integer(value: Any, what: str, wanted: str) -> Any:
     return value
 
 
-def _misfits(words: Vocabulary, names: tuple[str, ...]) -> NDArray[np.int8]:
+def _excluded(vocabulary: Vocabulary, names: tuple[str, ...]) -> NDArray[np.int8]:
     """[L, N + 1] the truth value of each name that rules each letter out, or -1. The last is for all other names."""
     for name in names:
-        if name not in words.names.labels:
+        if name not in vocabulary.names.labels:
             raise InputError(
-                f"The controller's problem has no label {name!r}. {suggest(str(name), words.names.labels)}"
+                f"The controller's problem has no label {name!r}. {suggest(str(name), vocabulary.names.labels)}"
             )
     rows = [
-        [*(name not in letter if name in words.labels else -1 for name in names), letter.issubset(names)]
-        for letter in words.letters
+        [*(name not in letter if name in vocabulary.labels else -1 for name in names), letter.issubset(names)]
+        for letter in vocabulary.letters
     ]
     return np.array(rows, np.int8)
 
 
-def _batch_misfits(vocabulary: Snapshot[Vocabulary], names: tuple[str, ...]) -> NDArray[np.int8]:
+def _batch_excluded(vocabulary: Snapshot[Vocabulary], names: tuple[str, ...]) -> NDArray[np.int8]:
     data = np.asarray(vocabulary.data)
-    tables = np.stack([_misfits_of(row.tobytes(), names) for row in data.reshape(-1, data.shape[-1])])
+    tables = np.stack([_excluded_of(row.tobytes(), names) for row in data.reshape(-1, data.shape[-1])])
     return tables.reshape(*data.shape[:-1], *tables.shape[1:])
 
 
 @lru_cache(maxsize=32)
-def _misfits_of(data: bytes, names: tuple[str, ...]) -> NDArray[np.int8]:
-    return _misfits(Snapshot(np.frombuffer(data, np.uint32)).value, names)
+def _excluded_of(data: bytes, names: tuple[str, ...]) -> NDArray[np.int8]:
+    return _excluded(Snapshot(np.frombuffer(data, np.uint32)).value, names)

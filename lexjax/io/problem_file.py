@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from lexjax.envs.gym.registry import SAMPLING_KEYS, from_gymnasium_id
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.model import from_prism
 from lexjax.envs.sampled.log import TooManyLabels, from_transitions
-from lexjax.envs.tables.fields import as_number, as_table, as_text, wrong
+from lexjax.envs.tables.fields import as_named, as_number, as_table, as_text, wrong
 from lexjax.envs.tables.grid import from_grid
 from lexjax.envs.tables.states import from_states
 from lexjax.problem import Problem, check_discount, make_problem
@@ -80,6 +80,12 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
         return finish(_read_environment(file, path.parent, finish))
     except InputError as error:
         raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
+
+
+def stand_in(labels: Iterable[str] = (), finish: Callable[[MDP], Problem] = make_problem) -> Problem:
+    """A problem on one state with these labels, for checks that should not wait for the real environment."""
+    with warnings.catch_warnings(action="ignore"):
+        return finish(from_states({"any": {"labels": list(labels), "actions": {"stay": {"any": 1}}}}, "any"))
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
@@ -157,7 +163,9 @@ def _read_environment(file: Mapping[str, Any], folder: Path, finish: Callable[[M
         return from_states(**table)
     if kind == "gymnasium":
         kept = {"samples": _beside(folder, table["samples"], "`samples`")} if "samples" in table else {}
-        return from_gymnasium_id(**{**table, **kept}, rehearse=finish)
+        labels = as_named(table.get("labels") or {}, "`labels`", "a table of labels by name")
+        stand_in(labels, finish)  # Sampling takes long, so faults in the formulas are found first.
+        return from_gymnasium_id(**{**table, **kept})
     options = {key: value for key, value in table.items() if key != "file"}
     path = _beside(folder, table["file"], "`file`")
     if kind == "prism":
@@ -167,9 +175,7 @@ def _read_environment(file: Mapping[str, Any], folder: Path, finish: Callable[[M
     except TooManyLabels as error:
         if "labels" in options:
             raise
-        shown = {"labels": error.labels, "actions": {"stay": {"any": 1}}}
-    with warnings.catch_warnings(action="ignore"):
-        used = finish(from_states({"any": shown}, "any")).vocabulary.value.labels
+        used = stand_in(error.labels, finish).vocabulary.value.labels
     return from_transitions(path, list(used), **options)  # only the columns that the formulas use
 
 

@@ -30,7 +30,7 @@ def plot(
     x: Annotated[str | None, Option(metavar="NAME", help="The setting across the heat map, or `problem`.")] = None,
     y: Annotated[str | None, Option(metavar="NAME", help="The setting up the heat map, or `problem`.")] = None,
     run: options.RunNumber = None,
-    value: Annotated[str, Option(metavar="LEVEL", help="What shades the grid: safety, ltl or reward.")] = "reward",
+    value: Annotated[str, Option(metavar="RANK", help="What shades the grid: safety, ltl or reward.")] = "reward",
     suffix: Annotated[str, Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
     seed: Annotated[int, Option(metavar="K", min=0, max=2**32 - 1, help="Picks the run that is animated.")] = 0,
     as_json: options.Json = False,

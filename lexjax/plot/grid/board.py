@@ -128,7 +128,7 @@ class Board:
     def _tag_width(self, text: str) -> float:
         return (0.62 * len(text) + 0.7) * self.font / 72 / self.cell
 
-    def _draw_tags(self, axes: Axes, tags: list[Tag], level: float, marker: str) -> None:
+    def _draw_tags(self, axes: Axes, tags: list[Tag], offset: float, marker: str) -> None:
         """Line up tags at this height above or below the centres, from the left and the right by turns."""
         count, used = np.zeros(self.walls.shape, int), np.zeros((2, *self.walls.shape))
         spelt = self.spells(tags)
@@ -139,9 +139,9 @@ class Board:
             if spelt:
                 box = {"boxstyle": "round,pad=0.18,rounding_size=0.35", "facecolor": colour, "linewidth": 0}
                 for centre, row in zip(x, rows, strict=True):
-                    axes.text(centre, row + level, text, size=self.font, color=BLANK, bbox=box, **_CENTRED)
+                    axes.text(centre, row + offset, text, size=self.font, color=BLANK, bbox=box, **_CENTRED)
             elif self.shows_kept:
-                axes.scatter(x, rows + level, (15 * self.cell) ** 2, colour, marker=marker, linewidths=0, zorder=3)
+                axes.scatter(x, rows + offset, (15 * self.cell) ** 2, colour, marker=marker, linewidths=0, zorder=3)
             else:  # Dots fill the cell, each within the last.
                 size = max(58 * self.cell, 4) / (1 + count[cells])
                 axes.scatter(columns, rows, size**2, colour, marker=marker, linewidths=0, zorder=3)

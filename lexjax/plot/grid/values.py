@@ -16,18 +16,18 @@ from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.problem import Problem
 
 
-def value_table(problem: Problem, controller: AnyController, level: str) -> NDArray[np.float64]:
+def value_table(problem: Problem, controller: AnyController, rank: str) -> NDArray[np.float64]:
     """[S, M] the controller's exact `safety`, `ltl` or `reward` from each place; nan where no action can lead.
 
     The two probabilities are those of the controller's own automata, whose states the places are made of.
     """
     loop = closed_loop(problem, controller, everywhere=True)
-    if level == "reward":
+    if rank == "reward":
         discount = problem.exact_discount
         values = totals(loop.moves * discount, np.full(len(loop.state), 1 - discount), loop.reward[:, None])[:, 0]
     else:
         unsafe = np.asarray(controller.automata.unsafe)[loop.memory]
-        won = closed_classes(loop.moves, ~unsafe if level == "safety" else loop.accepts > 0)
+        won = closed_classes(loop.moves, ~unsafe if rank == "safety" else loop.accepts > 0)
         onward = keep_entries(loop.moves, np.repeat(~won, np.diff(loop.moves.indptr)))
         values = win_probability(onward, won.astype(np.float64), loop.member)
     table = np.full((problem.mdp.num_states, len(controller.automata.next)), np.nan)

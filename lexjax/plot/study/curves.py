@@ -22,11 +22,11 @@ _MOST_ROWS = 4  # More problems than this are pooled.
 
 
 def draw_curves(study: Study) -> Figure:
-    """A row a problem, a column a level, and a line a setting. Of many settings, some spread over the ranking."""
+    """A row a problem, a column a rank, and a line a setting. Of many settings, some spread over the ranking."""
     ranking, first = study.summary(), study.table.iloc[0]
     titles = sampled_titles(study.table) if first["sampled"] else _EXACT
     lines = ranking.iloc[np.unique(np.linspace(0, len(ranking) - 1, len(_COLOURS)).round().astype(int))]
-    curves = study.curves.join(study.table[[f"best_{level}" for level in RANKS]], on="run")
+    curves = study.curves.join(study.table[[f"best_{rank}" for rank in RANKS]], on="run")
     rows = dict(iter(curves.groupby("problem", sort=False)))
     if len(rows) > _MOST_ROWS:
         rows = {f"{len(rows):,} problems": curves}

@@ -12,7 +12,7 @@ from lexjax.study.study import Study
 def plot_study(study: Study, x: str | None = None, y: str | None = None) -> dict[str, Figure]:
     """Draw a study's learning curves, as `"curves"`, and if it varies anything a heat map, as `"success"`.
 
-    The map shows the share of runs solved, or on a simulator the mean at each level.
+    The map shows the share of runs solved, or on a simulator the mean at each rank.
 
     Args:
         study: from `sweep` or `load_study`.

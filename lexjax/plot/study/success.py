@@ -1,4 +1,4 @@
-"""The heat maps over two settings: the share of runs that are solved, or with no best to go by, each level's mean."""
+"""The heat maps over two settings: the share of runs that are solved, or with no best to go by, each rank's mean."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -20,5 +20,5 @@ def figures_kind(table: pd.DataFrame) -> str:
 
 
 def sampled_titles(table: pd.DataFrame) -> dict[str, str]:
-    """The levels that a sampled study has figures for, by their columns."""
+    """The ranks that a sampled study has figures for, by their columns."""
     return {name: title for name, title in _SAMPLED.items() if table[name].notna().any()}

@@ -89,13 +89,13 @@ def _quoted(text: str) -> str:
 def _in_a_row(size: int, edges: list[_Edge], caption: str) -> str:
     """States side by side. Edges to the right arch above them, and loops and edges to the left hang below."""
     gap = max([110, *(_CHAR * len(line) + 40 for edge in edges for line in edge.text.split("\n"))])
-    levels = {True: [0] * 2 * size, False: [0] * 2 * size}  # how far each side is taken, at and between the states
+    taken = {True: [0] * 2 * size, False: [0] * 2 * size}  # how far each side is taken, at and between the states
     marks, texts, centres = [], [], [gap // 2 + 20 + gap * state for state in range(size)]
     for edge in sorted(edges, key=lambda edge: abs(edge.target - edge.source)):
         above, (left, right) = edge.target > edge.source, sorted(edge[:2])
         lines, span = edge.text.split("\n"), slice(2 * left + above, 2 * right + (not above))
-        height = max(_RADIUS, *levels[above][span]) + 22
-        levels[above][span] = [height + _LINE * len(lines)] * (span.stop - span.start)
+        height = max(_RADIUS, *taken[above][span]) + 22
+        taken[above][span] = [height + _LINE * len(lines)] * (span.stop - span.start)
         sign, colour = -1 if above else 1, _GREEN if edge.accepting else _GREY
         inset = (1 if above else -1) * (10 if left < right else 6)
         start, end, y = centres[edge.source] + inset, centres[edge.target] - inset, sign * (_RADIUS - 3)
@@ -112,7 +112,7 @@ def _in_a_row(size: int, edges: list[_Edge], caption: str) -> str:
     marks.append(f'<path d="M{centres[0] - 45} 0 h{45 - _RADIUS}" stroke="{_GREY}" marker-end="url(#lexjax-tip)"/>')
     heading = caption.split("\n")
     width = max(gap * size + 40, _CHAR * max(map(len, heading)))
-    top, bottom = max(_RADIUS, *levels[True]) + _LINE * (len(heading) + 1), max(_RADIUS, *levels[False]) + _LINE
+    top, bottom = max(_RADIUS, *taken[True]) + _LINE * (len(heading) + 1), max(_RADIUS, *taken[False]) + _LINE
     return "\n".join(
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{top + bottom}" '

@@ -17,7 +17,7 @@ def bisimilar(graph: Graph) -> list[list[int]]:
     return _refine([targets + jumps for targets, jumps in zip(graph.successors(), graph.jumps, strict=True)], signature)
 
 
-def lookalikes(graph: Graph, budget: Budget) -> list[list[int]]:
+def maybe_equivalent(graph: Graph, budget: Budget) -> list[list[int]]:
     """Groups such that states with one language share a group. It spares most of the costly tests of equality."""
     repeated = _repeated_letters(graph, budget)
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import permutations
 
 from lexjax.spec.automaton.graph import Graph, Row, components, explore, redirect, trim
-from lexjax.spec.automaton.partition import bisimilar, lookalikes
+from lexjax.spec.automaton.partition import bisimilar, maybe_equivalent
 from lexjax.spec.automaton.simulation import Simulation
 from lexjax.spec.limits import REDUCTION_WORK, Budget, TooLarge
 
@@ -74,7 +74,7 @@ def _drop_jumps(graph: Graph, budget: Budget) -> Iterator[Graph]:
 def _equal_states(graph: Graph, budget: Budget) -> Iterator[list[int]]:
     """The classes of two or more states that can each keep up with the others."""
     simulation = Simulation(graph, budget)
-    groups = lookalikes(graph, budget)
+    groups = maybe_equivalent(graph, budget)
     while groups := [group for group in groups if len(group) > 1]:
         one_way = simulation.among((other, first) for first, *others in groups for other in others)
         equal = {other for _, other in simulation.among((first, other) for other, first in sorted(one_way))}
