@@ -95,7 +95,12 @@ def long_wait(wait: float, patience: float | None, learned: bool) -> str:
 def estimated(problem: Problem) -> str:
     """Mark the figures of a table that was made from samples."""
     coverage = problem.mdp.coverage
-    return f"These figures are estimates. {coverage}" if coverage else ""
+    if not coverage:
+        return ""
+    left_out = f" Actions left out for want of samples: {coverage.left_out:,}." * bool(coverage.left_out)
+    return (
+        f"These figures are estimates, from {counted(coverage.steps, 'step')}: a rare outcome may be missing.{left_out}"
+    )
 
 
 def tiny_rewards(problem: Problem, runs: "pd.DataFrame") -> str:

@@ -15,9 +15,11 @@ import jax
 from lexjax._util.errors import InputError
 from lexjax.cli.cluster import join_cluster
 from lexjax.cli.controllers import check_files
+from lexjax.cli.parse import Trial
 from lexjax.cli.report import report
 from lexjax.cli.sources import import_problem, is_code
 from lexjax.cli.terminal import note
+from lexjax.controller.table import fallback_column
 from lexjax.io.problem_file import stand_in
 from lexjax.learn.learners import preset
 from lexjax.problem import Problem
@@ -25,7 +27,7 @@ from lexjax.study.devices import use_all_cores
 from lexjax.study.folder import begun
 from lexjax.study.hosts import HostLost
 from lexjax.study.plan import Plan
-from lexjax.study.request import named_problems, refuse_sampling, starting_settings
+from lexjax.study.request import named_problems, starting_settings
 from lexjax.study.settings import Setting, applied, checked, grid, overlap, whole_number
 from lexjax.study.sweep import sweep
 from lexjax.study.variants import changed, problem_settings, simulator_of
@@ -42,6 +44,8 @@ class Wanted(NamedTuple):
     ranges: dict[str, tuple[Any, ...]]
     first_seed: int | None
     seeds: int | None
+    trial: Trial
+    fallback: int | str | None
 
 
 def run_study(
@@ -62,6 +66,12 @@ def run_study(
     check_files(controllers, out)
     if any(map(simulator_of, problems.values())) and any(path.suffix.lower() == ".prism" for path in controllers):
         raise InputError("A PRISM chain needs a table, and a simulator has none. Give --controller another format.")
+    trial = wanted.trial
+    if any(map(simulator_of, problems.values())):  # Then every run is sampled, and not only the best.
+        arguments, trial = arguments | trial._asdict(), Trial()
+    trial.check(problems.values())
+    for problem in problems.values() if wanted.fallback is not None else ():
+        fallback_column(problem.vocabulary.value.names, problem.env.shape[1], wanted.fallback)
     stored = folder.plan if (folder := begun(out)) else None
     arguments = (
         arguments | _settings(wanted, problems, arguments.get("steps"), stored) | {"seeds": _seeds(wanted, stored)}
@@ -79,7 +89,7 @@ def run_study(
             os._exit(1)  # At an ordinary exit, JAX would wait for that host.
         sys.exit(1)
     if not joined or jax.process_index() == 0:
-        report(study, as_json, controllers, seconds=time.perf_counter() - began)
+        report(study, as_json, controllers, trial, wanted.fallback, seconds=time.perf_counter() - began)
 
 
 def _check_flags(wanted: Wanted, arguments: dict[str, Any]) -> None:
@@ -87,7 +97,6 @@ def _check_flags(wanted: Wanted, arguments: dict[str, Any]) -> None:
     stored = folder.plan if (folder := begun(arguments["out"])) else None
     _settings(wanted, {Path(source).stem: stand_in() for source in wanted.problems}, None, stored)
     _seeds(wanted, stored)
-    refuse_sampling([name for name in ("episodes", "horizon") if name in arguments])
 
 
 def _settings(wanted: Wanted, problems: dict[str, Problem], steps: Any, stored: Plan | None) -> dict[str, Any]:

@@ -24,6 +24,12 @@ ControllerFiles = Annotated[
         "lexjax, FILE.csv to read, or FILE.prism to check. May be repeated.",
     ),
 ]
+Fallback = Annotated[
+    str | None,
+    Option(
+        metavar="ACTION", help="What the controller does for NaN, and in states that it never met: a number or name."
+    ),
+]
 RunNumber = Annotated[int | None, Option("--run", metavar="N", help="Take the controller of run N, not of the best.")]
 
 Seeds = Annotated[int | None, Option(metavar="N", help="How many seeds to run; by default 1.")]
@@ -51,11 +57,19 @@ Changes = Annotated[
 ]
 Episodes = Annotated[
     str | None,
-    Option(metavar="N", help="On a simulator: the episodes that a controller is assessed on; by default 200."),
+    Option(
+        metavar="N",
+        help="On a simulator or a sampled Gymnasium environment: the episodes that a controller is "
+        "assessed on; by default 200.",
+    ),
 ]
 Horizon = Annotated[
     str | None,
-    Option(metavar="N", help="The steps of each of those. By default 1,000, or for a task ten times the patience."),
+    Option(
+        metavar="N",
+        help="The steps of each of those. By default Gymnasium's time limit; on a simulator 1,000, or for a task ten "
+        "times the patience.",
+    ),
 ]
 NoCache = Annotated[
     bool,

@@ -1,10 +1,14 @@
 """Reading numbers and settings from flags, and a list of settings from a CSV file."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lexjax._util.errors import InputError
+
+if TYPE_CHECKING:
+    from lexjax.problem import Problem
 
 
 def parse_value(text: str, place: str) -> Any:
@@ -20,6 +24,39 @@ def parse_value(text: str, place: str) -> Any:
         except ValueError:
             continue
     raise InputError(f"{place} has {text!r}, which is not a number. Write one such as 0.05, 1e-3 or 2^20.")
+
+
+class Trial(NamedTuple):
+    """`--episodes` and `--horizon`. Each is None if it was left out."""
+
+    episodes: int | None = None
+    horizon: int | None = None
+
+    def check(self, problems: Iterable["Problem"]) -> None:
+        """Refuse them if no table has a real environment to run them in."""
+        given = [name for name, value in self._asdict().items() if value is not None]
+        if given and not any((mdp := problem.source.value.mdp) and mdp.origin for problem in problems):
+            raise InputError(
+                f"--{given[0]} is for a Simulator in training, or a [gymnasium] file that is sampled. Any other table "
+                "is judged exactly. Leave it out. To sample a controller as you wish, use lexjax.assess."
+            )
+
+
+def parse_trial(episodes: str | None, horizon: str | None) -> Trial:
+    """Two positive whole numbers, either of which may be missing."""
+
+    def count(text: str | None, flag: str) -> int | None:
+        value: Any = None if text is None else parse_value(text, flag)
+        if text is not None and (type(value) not in (int, float) or not 1 <= value < 2**31 or value % 1):
+            raise InputError(f"{flag} is {text!r}. Give a whole number, 1 or more.")
+        return value and int(value)
+
+    return Trial(count(episodes, "--episodes"), count(horizon, "--horizon"))
+
+
+def parse_action(text: str | None) -> int | str | None:
+    """An action's number, or else its name."""
+    return int(text) if text and re.fullmatch(r"\s*[-+]?\d+\s*", text) else text
 
 
 def parse_patience(text: str) -> Any:

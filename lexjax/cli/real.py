@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from lexjax.assessment.assess import assess
+from lexjax.assessment.assess import DEFAULT_EPISODES, assess
 from lexjax.assessment.intervals import Figure
 from lexjax.assessment.result import Assessment
+from lexjax.cli.parse import Trial
 from lexjax.cli.terminal import columns, counted, figure
 from lexjax.controller import Controller
 from lexjax.problem import Problem
@@ -18,7 +19,12 @@ Results = dict[str, Any] | str
 
 
 def with_real_figures(
-    results: Results, remarks: list[str], problem: Problem, controller: Controller, whose: str = "The controller"
+    results: Results,
+    remarks: list[str],
+    problem: Problem,
+    controller: Controller,
+    trial: Trial,
+    whose: str = "The controller",
 ) -> tuple[Results, list[str]]:
     """Add the real figures to a command's JSON or text and to its remarks, if a problem file had its table sampled.
 
@@ -27,13 +33,14 @@ def with_real_figures(
     mdp, discount = problem.source.value.mdp, problem.exact_discount
     if mdp is None or mdp.origin is None:
         return results, remarks
-    with mdp.origin.make() as env:
-        real = assess(env, controller, labels=mdp.origin.read_labels(), discount=discount)
-    promised = assess(mdp, controller, discount=discount, horizon=real.horizon, episodes=_EPISODES)
+    episodes = trial.episodes or DEFAULT_EPISODES
+    with mdp.origin.make(trial.horizon) as env:
+        real = assess(env, controller, labels=mdp.origin.read_labels(), discount=discount, episodes=episodes)
+    promised = assess(mdp, controller, discount=discount, horizon=real.horizon, episodes=max(episodes, _EPISODES))
     parted = [name for name in _COMPARED if _part(name, getattr(promised, name), getattr(real, name))]
     remarks = [*remarks, *real.remarks]
-    if len(real.remarks) > 1:  # They may ask for a longer `horizon`, which no flag sets here.
-        remarks.append("The steps of an episode are set by options = { max_episode_steps = N }, under [gymnasium].")
+    if len(real.remarks) > 1:  # They may ask for a longer `horizon`.
+        remarks.append("The steps of an episode are set by --horizon.")
     spaces = mdp.names.spaces
     binned = spaces is not None and spaces.binned
     if binned:

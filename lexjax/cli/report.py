@@ -10,9 +10,11 @@ import pandas as pd
 from lexjax._util.errors import InputError
 from lexjax.cli import advice
 from lexjax.cli.controllers import write_files
+from lexjax.cli.parse import Trial
 from lexjax.cli.real import with_real_figures
 from lexjax.cli.rules import describe_rules, members_table
 from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number, risk_row
+from lexjax.controller import Controller
 from lexjax.exact.verdict import RANKS
 from lexjax.learn.learners import learner_of, preset
 from lexjax.study.judges import BESTS, SAMPLED, VALUES, Sampled, assessment
@@ -29,12 +31,23 @@ Bests = dict[tuple[str, float], dict[str, Any]]  # what `solve` prints, by probl
 
 
 def report(
-    study: Study, as_json: bool, controllers: list[Path], run: int | None = None, seconds: float | None = None
+    study: Study,
+    as_json: bool,
+    controllers: list[Path],
+    trial: Trial,
+    fallback: int | str | None,
+    run: int | None = None,
+    seconds: float | None = None,
 ) -> None:
     """Print the results and what to make of them, and write the controller of one run: by default, of the best."""
     table, ranking = study.table, study.summary()
     run = study.best_run if run is None else run
     problem = study.problem(run)
+    trial.check(study.problem(first) for first in table.drop_duplicates("problem").index)
+
+    def controller() -> Controller:
+        return study.controller(run) if fallback is None else study.controller(run).with_fallback(fallback)
+
     results, remarks = (_sampled if table["sampled"].iloc[0] else _exact)(study, ranking, as_json)
     remarks.append(advice.rounded_up(problem, table.at[run, "learner"], table.at[run, "steps"]))
     rules = describe_rules(problem, lambda: study.controller(run))
@@ -46,13 +59,13 @@ def report(
         joined = "\n\n".join(filter(None, [_heading(table, seconds), *results, members]))
     if table.at[run, "estimated"]:
         try:
-            joined, remarks = with_real_figures(joined, remarks, problem, study.controller(run), f"Run {run}")
+            joined, remarks = with_real_figures(joined, remarks, problem, controller(), trial, f"Run {run}")
         except InputError as error:  # A folder opens without its environment.
             remarks.append(f"Run {run} could not be assessed in the real environment. {error}")
     conclude(joined, remarks)
     if controllers:
         whose = f"the controller of run {run} ({table.at[run, 'problem']}, seed {table.at[run, 'seed']})"
-        write_files(controllers, study.controller(run), problem, whose)
+        write_files(controllers, controller(), problem, whose)
 
 
 def _exact(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results, list[str]]:

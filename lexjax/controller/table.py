@@ -59,6 +59,8 @@ class Controller(Runnable):
 
         Give one of the environment's own actions, or its name. A state that lacks the action keeps its guess.
         """
+        if isinstance(self.known, jax.core.Tracer):
+            raise InputError("A `fallback` is named on the host. Call controller.with_fallback outside jit and vmap.")
         column = fallback_column(self.vocabulary.value.names, self.num_actions, action)
         if self.fallback not in (None, column):
             raise InputError("This controller has a fallback already. Name the new one on the controller it came from.")

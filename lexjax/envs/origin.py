@@ -22,9 +22,10 @@ class Origin:
     options: str  # JSON
     labels: str  # JSON
 
-    def make(self) -> Any:
-        """A new environment. Close it after use."""
-        return make_registered(self.id, json.loads(self.options))
+    def make(self, time_limit: int | None = None) -> Any:
+        """A new environment, with its own time limit or this one. Close it after use."""
+        limit = {} if time_limit is None else {"max_episode_steps": time_limit}
+        return make_registered(self.id, json.loads(self.options) | limit)
 
     def read_labels(self) -> dict[str, Any]:
         """The labels, as `estimate` takes them."""

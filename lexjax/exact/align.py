@@ -24,6 +24,7 @@ class Alignment:
 
     rows: Ints  # [S] the controller's row for each state, or -1 if it has none
     product: EnvironmentProduct  # of the environment and the controller's automata
+    fallback: int | None  # its action in the states that it has no row for
 
 
 def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
@@ -46,7 +47,7 @@ def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
     # A set of labels that the automata have no column for is letter -1: a last column, which changes nothing.
     step = np.column_stack((automata.next, np.arange(len(automata.next))))
     accepting = np.pad(automata.accepting, ((0, 0), (0, 1)))
-    return Alignment(rows, environment_product(mdp, letters, step, accepting, automata.jumps))
+    return Alignment(rows, environment_product(mdp, letters, step, accepting, automata.jumps), controller.fallback)
 
 
 def read_letters(mdp: MDP, labels: tuple[str, ...], letters: tuple[frozenset[str], ...]) -> Ints:

@@ -15,6 +15,7 @@ from lexjax.controller.interface import AnyController, check_controller, check_s
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
+from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait, trace_probability
 from lexjax.exact.numerics.graph import Ints
 from lexjax.exact.policies import is_policy, under_policy
@@ -60,6 +61,10 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
             found += [trace_probability(loop, *observer) for observer in observers]
             figures[:, np.concatenate(chunk)] = np.repeat(found, [len(group) for group in chunk], axis=1)
     _warn_of_lacking(mdp, lacking, stacklevel=4)
+    if not shape:
+        warn_if_thin(
+            mdp, alignment.product, lambda own: _close(replace(alignment, product=own), policy), problem.exact_discount
+        )
     accurate = np.asarray(np.isfinite(figures[2:]).all(axis=0))
     if not accurate.all():
         warnings.warn(
@@ -153,8 +158,11 @@ def _close(alignment: Alignment, policy: _Policies, members: Any = slice(None)) 
     product = alignment.product
     rows = alignment.rows[product.state]
     place = (slice(None), rows, product.memory)
+    weights, greedy = weights[place] * (rows >= 0)[:, None], greedy[place]
     pursuit = np.where(rows >= 0, pursuit[place], product.choice[product.choices.first[:-1]])
-    return close_loops(product, weights[place] * (rows >= 0)[:, None], greedy[place], pursuit, mix, patience)
+    if (fallback := alignment.fallback) is not None:
+        weights[:, rows < 0, fallback], greedy[:, rows < 0], pursuit[:, rows < 0] = 1, fallback, fallback
+    return close_loops(product, weights, greedy, pursuit, mix, patience)
 
 
 def _lacking_states(mdp: MDP, alignment: Alignment, loop: ClosedLoop) -> set[int]:

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -16,6 +16,7 @@ from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
+from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
 from lexjax.exact.noise import product_tries
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
@@ -62,14 +63,16 @@ class _Ranks:
     greedy: Ints  # for each node of `used`, a choice of it that earns the best reward
 
 
-def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "auto") -> Solution:
+def solve(
+    problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "auto", fallback: int | str | None = None
+) -> Solution:
     """Find the best safety, then the best task probability, then the best reward, from the environment's table.
 
     The controller plays the kept choice that is best for reward, and of equal ones the quickest for the task. With
     probability `mix` it plays a random kept one instead, and once in `patience` steps on average it heads for the task.
 
     "auto" is 30 / (1 - discount); longer if that would cost over a tenth of the reward; and 1 if nothing is paid at
-    all. With None it never heads for the task, not even in a tie.
+    all. With None it never heads for the task, not even in a tie. `fallback` is as in `Controller.with_fallback`.
     """
     if not _is_number(mix) or not 0 <= mix <= 1:
         raise InputError(f"`mix` is {mix!r}. Give a probability from 0 to 1, such as {DEFAULT_MIX}.")
@@ -81,12 +84,13 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "a
     used, pays = ranks.used, bool(ranks.used.reward.any())
     steps = 1.0 if automatic and not pays else patience_steps(patience, discount)
     controller, best = _controller(problem, ranks, float(mix), steps), _start_values(ranks)
+    controller = controller if fallback is None else controller.with_fallback(fallback)
 
     @lru_cache(maxsize=1)
-    def close(patience: float) -> ClosedLoop:
+    def close(patience: float, product: EnvironmentProduct = used) -> ClosedLoop:
         place = (None, used.state, used.memory)
         tables = (controller.kept[place], controller.greedy[place], controller.pursuit[place])
-        return close_loops(used, *tables, np.array([float(mix)]), np.array([patience]))
+        return close_loops(product, *tables, np.array([float(mix)]), np.array([patience]))
 
     def earns(patience: float) -> float:
         return float(discounted_reward(close(patience), discount)[0])
@@ -95,6 +99,7 @@ def solve(problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "a
     accurate = ranks.safety.accurate and ranks.task.accurate and ranks.reward.accurate
     loop = close(steps)
     values = Values(*best, float(expected_wait(loop)[0]), accurate, period=float(acceptance_period(loop)[0]))
+    warn_if_thin(table_of(problem), used, partial(close, steps), discount)
     return Solution(marked(values, table_of(problem)), replace(controller, patience=np.float64(steps)), earned)
 
 

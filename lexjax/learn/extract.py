@@ -24,19 +24,22 @@ from lexjax.problem import Problem
 _REWARD_TIE = 1e-3
 
 
-def make_controller(problem: Problem, run: Run, patience: Patience = "auto") -> Controller:
+def make_controller(
+    problem: Problem, run: Run, patience: Patience = "auto", *, fallback: int | str | None = None
+) -> Controller:
     """The controller that a run has learned, or a batch of them for a batch of runs.
 
     It heads for the task where reward is indifferent, and elsewhere once in `patience` steps on average. "auto" is
     30 / (1 - discount). With None it only mixes, as in the paper, and so it does with "auto" after the presets `paper`
-    and `csrl`.
+    and `csrl`. `fallback` is as in `Controller.with_fallback`.
     """
     _check_fit(problem, run)
     patience = check_patience(patience)
     if isinstance(patience, str) and is_published(run.hyper):
         patience = None
     steps = jnp.float32(patience_steps(patience, problem.discount))
-    return _extract(replace(problem, source=None), run, steps)  # type: ignore[arg-type]
+    controller = _extract(replace(problem, source=None), run, steps)  # type: ignore[arg-type]
+    return controller if fallback is None else controller.with_fallback(fallback)
 
 
 @jax.numpy_rank_promotion("allow")

@@ -79,7 +79,7 @@ def _define() -> type:
 
         def __setstate__(self, state: dict[str, Any]) -> None:
             if "_reader" in vars(state["_guard"]):
-                vars(self).update(state)
+                self.__dict__ = state
             else:  # Version 0.1.0 read the environment in another way.
                 Shield.__init__(self, state["env"], **state["_saved_kwargs"])
                 self._guard.take_over(state["_guard"])

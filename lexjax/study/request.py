@@ -125,17 +125,12 @@ def checked_sampling(plan: Plan, episodes: Any, horizon: Any, stored: Plan | Non
     if any(plan.probes):
         usual = (stored and stored.sampling) or Sampling(DEFAULT_EPISODES, _fair_horizon(plan))
         return usual._replace(**{name: whole_number(name, value) for name, value in given.items()})
-    refuse_sampling(list(given))
-    return None
-
-
-def refuse_sampling(names: list[str]) -> None:
-    """Refuse these arguments of `assess`, if there are any, in a study of tables."""
-    if names:
+    if given:
         raise InputError(
-            f"`{names[0]}` is for a Simulator. Runs on a table, even an estimate, are judged exactly. "
+            f"`{next(iter(given))}` is for a Simulator. Runs on a table, even an estimate, are judged exactly. "
             "Leave it out. To sample a controller as you wish, use lexjax.assess."
         )
+    return None
 
 
 def _restored(setting: Setting, argument: str) -> Setting:

@@ -57,11 +57,24 @@ def test_fine_bins_agree_with_the_real_environment(command, corridor):
     assert lexjax.load_problem(corridor).mdp.origin.id == "Corridor-v0" and Corridor.steps == before
 
 
+def test_flags_set_the_episodes_the_horizon_and_the_fallback(command, corridor):
+    corridor.write_text(FILE.format(bins=10))
+    flags = "--json", "--episodes", 3, "--horizon", 40, "--fallback", 1, "--controller", "c.npz"
+    for words in (("solve", corridor), ("train", corridor, "--steps", 100, "--out", "out"), ("evaluate", "out")):
+        real = command(*words, *flags).json["assessed"]
+        assert (real["episodes"], real["steps"], real["truncated"]["value"]) == (3, 40, 0)
+        assert lexjax.load_controller("c.npz").fallback == 1
+        Path("c.npz").unlink()
+    for name in ("solve", "train"):
+        assert "judged exactly" in command(name, "patrol", "--horizon", 5).err
+        assert "Did you mean 'left'" in command(name, "patrol", "--fallback", "lft").err
+
+
 def test_coarse_bins_are_found_out(command, corridor):
     """In one bin, each step seems to reach the door one time in ten, so that many episodes would run out of time."""
     corridor.write_text(FILE.format(bins=1))
     words = command("solve", corridor).words
-    assert "on the estimate in Corridor-v0" in words and "max_episode_steps = N" in words
+    assert "on the estimate in Corridor-v0" in words and "--horizon" in words
     assert "Warning: the estimate and Corridor-v0 part on ltl" in words
 
 
@@ -82,7 +95,7 @@ def test_the_shipped_files_load(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(["--episodes", 20], "is for a Simulator"), (["--set", "fees=0.1"], "'fee'"), (["--seeds", 0], "--seeds")],
+    [(["--episodes", 0], "--episodes"), (["--set", "fees=0.1"], "'fee'"), (["--seeds", 0], "--seeds")],
 )
 def test_a_flag_is_refused_before_any_sample_is_drawn(corridor, command, flags, message):
     corridor.write_text(FILE.format(bins=20))

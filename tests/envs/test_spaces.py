@@ -140,12 +140,17 @@ def test_a_key_of_numpys_is_exported_as_text(tmp_path):
 
 
 def test_the_fallback_is_what_evaluate_judges_and_a_state_that_lacks_it_keeps_its_guess():
-    states = {name: {"actions": {"on": {"b": 1}, "stay": {name: 1}}, "reward": "ab".index(name)} for name in "ab"}
+    states = {
+        name: {"actions": {"on": {other: 1}, "stay": {name: 1}}, "reward": "ab".index(name)}
+        for name, other in ("ab", "ba")
+    }
     problem = lexjax.make_problem(lexjax.from_states(states, "a"), discount=0.5)
     best = lexjax.solve(problem, mix=0).controller
     blind = replace(best, known=np.zeros_like(best.known))
     assert [lexjax.evaluate(problem, each.with_fallback("stay")).reward for each in (best, blind)] == [1, 0]
+    rowless = replace(best, observations=np.int32([0, 9]))
+    assert lexjax.evaluate(problem, rowless.with_fallback("on")).reward == pytest.approx(0.5 / (1 - 0.25))
     lacking = replace(blind, kept=blind.kept & [True, False])
-    assert not lacking.with_fallback("stay").greedy.any()
+    assert lacking.with_fallback("stay").greedy.tolist() == best.greedy.tolist() == [[0], [1]]
     with pytest.raises(InputError, match=r"from 0 to 1.*Did you mean 'stay'"):
         best.with_fallback("stya")

@@ -15,12 +15,16 @@ def evaluate(
     controller: options.ControllerFiles = None,
     run: options.RunNumber = None,
     as_json: options.Json = False,
+    fallback: options.Fallback = None,
+    episodes: options.Episodes = None,
+    horizon: options.Horizon = None,
 ) -> None:
     """Report the exact values of a saved study, and take controllers out."""
+    from lexjax.cli.parse import parse_action, parse_trial
     from lexjax.cli.report import report
     from lexjax.study.study import load_study
 
     if run is not None and not controller:
         raise InputError("--run chooses the controller to write. Say where with --controller FILE.")
     check_files(controller or [])
-    report(load_study(folder), as_json, controller or [], run)
+    report(load_study(folder), as_json, controller or [], parse_trial(episodes, horizon), parse_action(fallback), run)

@@ -17,19 +17,24 @@ def solve(
     patience: options.Patience = None,
     controller: options.ControllerFiles = None,
     as_json: options.Json = False,
+    fallback: options.Fallback = None,
+    episodes: options.Episodes = None,
+    horizon: options.Horizon = None,
 ) -> None:
     """Compute the best values, and a controller, from the environment's table."""
     with _uncollected():
         from lexjax.cli import advice
-        from lexjax.cli.parse import parse_patience
+        from lexjax.cli.parse import parse_action, parse_patience, parse_trial
         from lexjax.cli.sources import one_problem
         from lexjax.exact.solve import solve
 
     check_files(controller or [])
     every = parse_patience("auto" if patience is None else patience)
+    trial = parse_trial(episodes, horizon)
     loaded = one_problem(problem)
+    trial.check([loaded])
     check_files(controller or [])
-    best = solve(loaded, patience=every)
+    best = solve(loaded, patience=every, fallback=parse_action(fallback))
     steps = float(best.controller.patience)
     record = {name: getattr(best.values, name) for name in (*BEST, "period", "estimated", "mismatched")}
     record["ltl_without_safety"] = advice.ltl_without_safety(loaded, best.values.ltl)
@@ -48,7 +53,7 @@ def solve(
     if record["estimated"]:
         from lexjax.cli.real import with_real_figures
 
-        results, remarks = with_real_figures(results, remarks, loaded, best.controller)
+        results, remarks = with_real_figures(results, remarks, loaded, best.controller, trial)
     conclude(results, remarks)
     write_files(controller or [], best.controller, loaded, "the controller")
 

@@ -21,6 +21,7 @@ def train(
     episodes: options.Episodes = None,
     horizon: options.Horizon = None,
     controller: options.ControllerFiles = None,
+    fallback: options.Fallback = None,
     as_json: options.Json = False,
     out: options.Out = None,
     curve: options.Curve = None,
@@ -64,6 +65,7 @@ def sweep(
     episodes: options.Episodes = None,
     horizon: options.Horizon = None,
     controller: options.ControllerFiles = None,
+    fallback: options.Fallback = None,
     as_json: options.Json = False,
     out: options.Out = None,
     curve: options.Curve = None,
@@ -86,9 +88,10 @@ def sweep(
         parse.parse_ranges(draw or []),
         seed,
         seeds,
+        parse.parse_trial(episodes, horizon),
+        parse.parse_action(fallback),
     )
-    numbers = {"steps": steps, "episodes": episodes, "horizon": horizon}
-    arguments = {name: parse.parse_value(text, f"--{name}") for name, text in numbers.items() if text is not None}
+    arguments = {} if steps is None else {"steps": parse.parse_value(steps, "--steps")}
     arguments |= {} if patience is None else {"patience": parse.parse_patience(patience)}
     arguments |= {
         "draws": draws,

@@ -57,7 +57,7 @@ def actions(step, controller, observations):
 def test_a_controller_takes_and_gives_the_environments_own_values(kind, tmp_path):
     env = Ledge(kind)
     labels = {"pit": env.shown[:1], "goal": lambda step: step.action == 6 and step.observation == env.shown[3]}
-    table, sampled = lexjax.from_gymnasium(env, labels), lexjax.estimate(env, labels, steps=200)
+    table, sampled = lexjax.from_gymnasium(env, labels), lexjax.estimate(env, labels, steps=600)
     assert table.names == sampled.names and table.names.state(table.start.argmax()) == str(env.shown[1])
     assert table.names.action(0, 1) == "6"
     lexjax.save_controller(tmp_path / "saved.npz", solved(sampled))
