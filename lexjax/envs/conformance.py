@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax._util.keys import threefry
-from lexjax.envs.simulator import Simulator, as_vector
+from lexjax.envs.simulator import Simulator, as_vector, state_and_reward
 from lexjax.envs.tables.build import MAX_REWARD, check_size
 from lexjax.envs.tables.fields import is_whole, wrong
 
@@ -74,11 +74,9 @@ def check_structure(simulator: Simulator) -> NDArray[np.bool_]:
     state = _trace(simulator, "reset", key)
     if any(jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key) for leaf in jax.tree.leaves(state)):
         raise InputError("The state holds a random key. Draw from the key that `step` is given instead.")
-    result = _trace(simulator, "step", key, state, jnp.int32(0))
-    if not isinstance(result, tuple) or len(result) != 2:
-        raise InputError("`step` must return two things, (state, reward). An ended episode stays where it is.")
-    check_alike(state, result[0])
-    _check_reward(result[1])
+    stepped, reward = state_and_reward(_trace(simulator, "step", key, state, jnp.int32(0)))
+    check_alike(state, stepped)
+    _check_reward(reward)
     _check_scalar(_trace(simulator, "index", state), "The result of `index`", "iu", "integer")
     labels = _trace(simulator, "labels", state)
     if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.keys import threefry
 from lexjax.envs.mdp import MDP
-from lexjax.envs.simulator import Simulator, as_vector
+from lexjax.envs.simulator import Simulator, as_vector, state_and_reward
 
 Bits = tuple[jax.Array, jax.Array]
 Pick = Callable[
@@ -104,7 +104,9 @@ class SimulatorSampler:
 
     def step(self, bits: Bits, state: Any, action: jax.Array, pick: Pick = plain_pick) -> tuple[Any, jax.Array]:
         """Draw a successor, and give it with the reward."""
-        state, reward = self.simulator.step(threefry(jnp.stack(bits)), state, action, self.simulator.params)
+        state, reward = state_and_reward(
+            self.simulator.step(threefry(jnp.stack(bits)), state, action, self.simulator.params)
+        )
         paid = as_vector(reward)
         return state, paid[0] if paid.ndim else paid
 

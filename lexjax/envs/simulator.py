@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from lexjax._util.errors import InputError
 from lexjax.envs.names import Names
 from lexjax.envs.spaces import Spaces
 
@@ -97,6 +98,13 @@ class Simulator:
             return np.full(self.num_states, -1, np.int32)
         bits = (self.shown.labels[name].astype(np.int32) << bit for bit, name in enumerate(labels))
         return sum(bits, np.zeros(self.num_states, np.int32))
+
+
+def state_and_reward(result: Any) -> tuple[Any, Any]:
+    """What a simulator's `step` returned, if it is a pair."""
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise InputError("`step` must return two things, (state, reward). An ended episode stays where it is.")
+    return result[0], result[1]
 
 
 def as_vector(reward: Any, dtype: Any = jnp.float32) -> jax.Array:

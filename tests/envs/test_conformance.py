@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lexjax import InputError, check_simulator
+from lexjax import Hyper, InputError, Synchronous, check_simulator, make_problem, train
 from tests.envs.simulators import LADDER
 
 
@@ -98,3 +98,10 @@ def test_an_index_may_bin_what_is_continuous_but_must_tell_the_rest():
     assert check_simulator(drifting(lambda place, time: place)) is None
     with pytest.raises(InputError, match="behave differently"):
         check_simulator(drifting(lambda place, time: place + (time > 50)))
+
+
+@pytest.mark.parametrize("settings", [Hyper, Synchronous])
+def test_train_too_says_what_step_must_return(settings):
+    problem = make_problem(replace(LADDER, step=lambda key, s, a, grip: (s, s, 0.0, False, False, {})))
+    with pytest.raises(InputError, match=r"two things, \(state, reward\)"):
+        train(jax.random.key(0), problem, settings(), steps=100)

@@ -133,6 +133,14 @@ def test_two_observations_with_one_hash_are_not_merged(monkeypatch):
         lexjax.estimate(Tank(Box(0, 255, (7, 7, 3), np.uint8), picture))
 
 
+def test_a_learned_controller_falls_back_wherever_training_never_came():
+    problem = lexjax.load_problem("patrol")
+    run = lexjax.train(jax.random.key(0), problem, lexjax.Hyper(), steps=256)
+    controller = lexjax.make_controller(problem, run, fallback="left")
+    unmet = ~np.asarray(controller.known) & problem.mdp.available[:, 2:3]
+    assert unmet.sum() > 10 and set(controller.greedy[unmet]) == {2}
+
+
 def test_a_key_of_numpys_is_exported_as_text(tmp_path):
     env = Tank(Dict({np.str_("level"): Discrete(5)}), lambda level: {"level": level})
     controller = lexjax.solve(lexjax.make_problem(lexjax.estimate(env, steps=500)), mix=0).controller

@@ -26,7 +26,7 @@ class Reader:
 
     def __init__(self, env: Any, labeller: Labeller) -> None:
         self.env, self._labeller = env, labeller
-        self._has_masks = env.has_wrapper_attr("action_masks")
+        self.has_mask_method = env.has_wrapper_attr("action_masks")
         self._num_actions = getattr(env.action_space, "n", None)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -64,7 +64,7 @@ class Reader:
         """The `Discrete` actions that both `info["action_mask"]` and `action_masks()` allow now; None for no mask."""
         given = self.info.get("action_mask")
         mask = None if given is None else self._checked(given, 'info["action_mask"]')
-        if self._has_masks and not self.terminated:  # An ended episode need not have an answer.
+        if self.has_mask_method and not self.terminated:  # An ended episode need not have an answer.
             own = self._checked(self.env.get_wrapper_attr("action_masks")(), "action_masks()")
             return own if mask is None else own & mask
         return mask

@@ -5,6 +5,7 @@ It is never copied. A copy would freeze all that the observation hides, such as 
 
 import math
 import random
+import warnings
 import zlib
 from collections.abc import Generator
 
@@ -92,7 +93,14 @@ class Walker:
     def restore(self, arrays: Arrays) -> None:
         """Undo `arrays`."""
         self.tally.restore(arrays)
-        self._checksums = dict(arrays["checksums"].tolist()) if "checksums" in arrays else {}
+        if "checksums" in arrays:
+            self._checksums = dict(arrays["checksums"].tolist())
+        elif self._reader.has_mask_method:
+            warnings.warn(
+                "These samples were drawn by lexjax 0.1.0, which ignored action_masks(), so the estimate may allow "
+                "actions that are masked. Give another file as `samples`.",
+                stacklevel=5,
+            )
         self._tries = np.where(self.tally.tries < 0, math.inf, self.tally.tries).tolist()
 
     def _reset(self, seed: int | None = None) -> None:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 
 from lexjax.envs.conformance import check_alike
 from lexjax.envs.sampler import Bits, Sampler, SimulatorSampler, TableSampler
-from lexjax.envs.simulator import Simulator
+from lexjax.envs.simulator import Simulator, state_and_reward
 from lexjax.learn._xla.bits import Words, draw
 from lexjax.learn.synchronous.runs_last import Block, by_row, read, stored
 
@@ -159,7 +159,7 @@ def self_contained(env: Sampler) -> Sampler:
 
 def _step_alike(simulator: Simulator, key: jax.Array, state: Any, *rest: Any) -> tuple[Any, Any]:
     """A step whose state has the types of the one before. They may be widened for that, and never narrowed."""
-    after, reward = simulator.step(key, state, *rest)
+    after, reward = state_and_reward(simulator.step(key, state, *rest))
     if len({jax.tree.structure(after), jax.tree.structure(state)}) == 1:
         after = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(new, old.dtype)), after, state)
     check_alike(state, after)

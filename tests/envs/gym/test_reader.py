@@ -7,6 +7,7 @@ import pytest
 
 import lexjax
 from lexjax import InputError
+from lexjax._util.archive import read_archive, write_archive
 from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import read_observations
 from lexjax.envs.sampled.bins import Bins
@@ -61,6 +62,16 @@ def test_a_method_masks_as_info_does():
     assert best(mdp, discount=0.9)[2] == pytest.approx(0.9 / (1 - 0.81))
     for table, guessed in ((mdp, 0), (lexjax.estimate(Shop(), steps=200), 1)):
         assert lexjax.assess(env, greedy(table), episodes=2).unknown.value == guessed
+
+
+def test_samples_from_before_the_method_was_read_get_a_warning(tmp_path):
+    path = tmp_path / "old.npz"
+    lexjax.estimate(MaskedShop(), steps=200, samples=path)
+    meta, arrays = read_archive(path, "set of samples")
+    del meta["settings"], arrays["checksums"]
+    write_archive(path, "set of samples", meta, arrays)
+    with pytest.warns(UserWarning, match="ignored action_masks"):
+        lexjax.estimate(MaskedShop(), steps=200, samples=path)
 
 
 def test_labels_read_info_and_a_step_still_has_five_fields():
