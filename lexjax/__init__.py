@@ -14,7 +14,8 @@ _PUBLIC = {
     "Assessment": "assessment.result",
     "Automaton": "spec.automaton.tensors",
     "Controller": "controller.table",
-    "Decay": "learn.settings",
+    "Decay": "learn.episodes.decay",
+    "Episodic": "learn.episodes.hyper",
     "Hyper": "learn.episodes.hyper",
     "InputError": "_util.errors",
     "MDP": "envs.mdp",
@@ -32,7 +33,7 @@ _PUBLIC = {
     "Values": "exact.values",
     "assess": "assessment.assess",
     "check_simulator": "envs.conformance",
-    "choose_action": "learn.one_step",
+    "choose_action": "learn.episodes.one_step",
     "compile_ltl": "spec.compile",
     "compile_safety": "spec.compile",
     "estimate": "envs.sampled.estimate",
@@ -53,6 +54,7 @@ _PUBLIC = {
     "make_problem": "problem",
     "plot_policy": "plot.grid.policy",
     "plot_study": "plot.study.figures",
+    "product_choices": "product",
     "product_start": "product",
     "product_step": "product",
     "rollout": "controller.rollout",
@@ -61,7 +63,7 @@ _PUBLIC = {
     "solve": "exact.solve",
     "sweep": "study.sweep",
     "train": "learn.train",
-    "triple_update": "learn.one_step",
+    "triple_update": "learn.episodes.one_step",
     "use_all_cores": "study.devices",
 }
 __all__ = list(_PUBLIC)
@@ -92,12 +94,13 @@ if TYPE_CHECKING:
     from lexjax.io.export.files import save_controller as save_controller
     from lexjax.io.problem_file import load_problem as load_problem
     from lexjax.io.store.controllers import load_controller as load_controller
+    from lexjax.learn.episodes.decay import Decay as Decay
+    from lexjax.learn.episodes.hyper import Episodic as Episodic
     from lexjax.learn.episodes.hyper import Hyper as Hyper
+    from lexjax.learn.episodes.one_step import choose_action as choose_action
+    from lexjax.learn.episodes.one_step import triple_update as triple_update
     from lexjax.learn.extract import make_controller as make_controller
-    from lexjax.learn.one_step import choose_action as choose_action
-    from lexjax.learn.one_step import triple_update as triple_update
     from lexjax.learn.run import Run as Run
-    from lexjax.learn.settings import Decay as Decay
     from lexjax.learn.synchronous.settings import Synchronous as Synchronous
     from lexjax.learn.train import train as train
     from lexjax.plot.grid.animation import save_animation as save_animation
@@ -107,6 +110,7 @@ if TYPE_CHECKING:
     from lexjax.problem import make_problem as make_problem
     from lexjax.product import Outcome as Outcome
     from lexjax.product import ProductState as ProductState
+    from lexjax.product import product_choices as product_choices
     from lexjax.product import product_start as product_start
     from lexjax.product import product_step as product_step
     from lexjax.shield.masks import Masks as Masks

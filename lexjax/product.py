@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from lexjax.envs.sampler import Bits, Pick, plain_pick
+from lexjax.envs.sampler import Bits, lookup
 from lexjax.problem import Problem
 
 
@@ -35,34 +35,43 @@ def product_start(key: jax.Array, problem: Problem) -> ProductState:
     return sample_start(_bits(key), problem)
 
 
+def product_choices(problem: Problem, state: ProductState) -> jax.Array:
+    """[A + E] the mask of the choices that are available in a state. At least one action is."""
+    actions = lookup(problem.env.available, problem.env.index(state.env))
+    return jnp.concatenate([actions, lookup(problem.automata.jumps, state.memory) >= 0])
+
+
 def product_step(key: jax.Array, problem: Problem, state: ProductState, choice: Any) -> tuple[ProductState, Outcome]:
-    """Take one available choice. An ε-move changes the memory alone, and takes no time."""
-    return sample_step(_bits(key), problem, state, jnp.asarray(choice, jnp.int32))
+    """Take one choice. An ε-move changes the memory alone, and takes no time.
+
+    In place of a choice that is not available, or is out of range, it takes the state's first available action.
+    """
+    available, choice = product_choices(problem, state), jnp.asarray(choice, jnp.int32)
+    valid = available.at[choice].get(mode="fill", fill_value=False, wrap_negative_indices=False)
+    return sample_step(_bits(key), problem, state, jnp.where(valid, choice, jax.lax.argmax(available, 0, jnp.int32)))
 
 
-def sample_start(bits: Bits, problem: Problem, pick: Pick = plain_pick) -> ProductState:
+def sample_start(bits: Bits, problem: Problem) -> ProductState:
     """`product_start`, with its randomness as two words."""
-    return ProductState(problem.env.reset(bits, pick), jnp.int32(0))
+    return ProductState(problem.env.reset(bits), jnp.int32(0))
 
 
-def sample_step(
-    bits: Bits, problem: Problem, state: ProductState, choice: jax.Array, pick: Pick = plain_pick
-) -> tuple[ProductState, Outcome]:
-    """`product_step`, with its randomness as two words."""
+def sample_step(bits: Bits, problem: Problem, state: ProductState, choice: jax.Array) -> tuple[ProductState, Outcome]:
+    """`product_step` for a choice that is available, with its randomness as two words."""
     env, automata, actions = problem.env, problem.automata, problem.env.shape[1]
     jumped = choice >= actions
-    moved, reward = env.step(bits, state.env, jnp.where(jumped, 0, choice), pick)
-    memory = pick(automata.next, state.memory, env.letter(state.env, pick))  # The automata read the state being left.
+    moved, reward = env.step(bits, state.env, jnp.where(jumped, 0, choice))
+    memory = lookup(automata.next, state.memory, env.letter(state.env))  # The automata read the state being left.
     if automata.jumps.shape[-1]:
-        memory = jnp.where(jumped, pick(automata.jumps, state.memory, jnp.where(jumped, choice - actions, 0)), memory)
+        memory = jnp.where(jumped, lookup(automata.jumps, state.memory, jnp.where(jumped, choice - actions, 0)), memory)
         moved, reward = jax.tree.map(lambda old, new: jnp.where(jumped, old, new), (state.env, 0), (moved, reward))
     return ProductState(moved, memory), Outcome(
         reward=reward,
         discount=jnp.float32(problem.discount),
         jumped=jumped,
-        unsafe=pick(automata.unsafe, memory),
-        accepting=pick(automata.accepting, memory, env.letter(moved, pick)),
-        from_sink=pick(automata.unsafe, state.memory) | pick(automata.failed, state.memory),
+        unsafe=lookup(automata.unsafe, memory),
+        accepting=lookup(automata.accepting, memory, env.letter(moved)),
+        from_sink=lookup(automata.unsafe, state.memory) | lookup(automata.failed, state.memory),
     )
 
 

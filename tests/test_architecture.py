@@ -98,7 +98,7 @@ def test_imports_point_one_way(package):
 
 
 def test_no_modules_import_one_another(package):
-    assert [each for each in circles(package) if "lexjax.learn.learners" not in each] == []
+    assert circles(package) == []
 
 
 @pytest.mark.parametrize(

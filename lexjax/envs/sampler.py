@@ -3,7 +3,6 @@
 Randomness comes in as `bits`, two uniform uint32 words, which cost far less than a key a step.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,17 +16,16 @@ from lexjax.envs.mdp import MDP
 from lexjax.envs.simulator import Simulator, as_vector, state_and_reward
 
 Bits = tuple[jax.Array, jax.Array]
-Pick = Callable[
-    ..., jax.Array
-]  # `pick(array, *index)` reads at an index that is in range. Episodes bring a faster one.
 
 NEVER = 2**32 - 1  # No word exceeds this threshold.
 _MOST_COMPARED = 4
 
 
-def plain_pick(array: Any, *index: Any) -> jax.Array:
-    """`array[index]`, with no check."""
-    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def lookup(table: Any, *index: Any) -> jax.Array:
+    """`table[index]`, with no check that the index is in range."""
+    if not hasattr(table, "dtype"):  # It stands in for an array, and does its own indexing.
+        return table[index]
+    return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @jax.tree_util.register_dataclass
@@ -49,24 +47,22 @@ class TableSampler:
         """(S, A)."""
         return self.available.shape[-2:]
 
-    def reset(self, bits: Bits, pick: Pick = plain_pick) -> jax.Array:
+    def reset(self, bits: Bits) -> jax.Array:
         """Draw a start state."""
-        return pick(self.starts, _outcome(pick, bits[0], self.start_thresholds))
+        return lookup(self.starts, _outcome(bits[0], self.start_thresholds))
 
-    def step(
-        self, bits: Bits, state: jax.Array, action: jax.Array, pick: Pick = plain_pick
-    ) -> tuple[jax.Array, jax.Array]:
+    def step(self, bits: Bits, state: jax.Array, action: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Draw a successor, and give it with the reward."""
-        outcome = _outcome(pick, bits[0], self.thresholds, state, action)
-        return pick(self.successors, state, action, outcome), pick(self.rewards, state, action, outcome)
+        outcome = _outcome(bits[0], self.thresholds, state, action)
+        return lookup(self.successors, state, action, outcome), lookup(self.rewards, state, action, outcome)
 
     def index(self, state: jax.Array) -> jax.Array:
         """The state's row in the tables."""
         return state
 
-    def letter(self, state: jax.Array, pick: Pick = plain_pick) -> jax.Array:
+    def letter(self, state: jax.Array) -> jax.Array:
         """The state's labels, as a column of the automata."""
-        return pick(self.letters, state)
+        return lookup(self.letters, state)
 
 
 @jax.tree_util.register_dataclass
@@ -98,11 +94,11 @@ class SimulatorSampler:
         """[S] what a controller is shown at each index."""
         return jnp.asarray(self.simulator.observations)
 
-    def reset(self, bits: Bits, pick: Pick = plain_pick) -> Any:
+    def reset(self, bits: Bits) -> Any:
         """Draw a start state."""
         return self.simulator.reset(threefry(jnp.stack(bits)), self.simulator.params)
 
-    def step(self, bits: Bits, state: Any, action: jax.Array, pick: Pick = plain_pick) -> tuple[Any, jax.Array]:
+    def step(self, bits: Bits, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
         """Draw a successor, and give it with the reward."""
         state, reward = state_and_reward(
             self.simulator.step(threefry(jnp.stack(bits)), state, action, self.simulator.params)
@@ -118,7 +114,7 @@ class SimulatorSampler:
         """The index as the simulator gives it."""
         return jnp.asarray(self.simulator.index(state, self.simulator.params), jnp.int32)
 
-    def letter(self, state: Any, pick: Pick = plain_pick) -> jax.Array:
+    def letter(self, state: Any) -> jax.Array:
         """The state's labels, as a column of the automata."""
         holds = self.simulator.labels(state, self.simulator.params)
         return sum((jnp.where(holds[name], 1 << bit, 0) for bit, name in enumerate(self.labels)), jnp.int32(0))
@@ -153,14 +149,14 @@ def _thresholds(probabilities: NDArray[Any]) -> NDArray[np.uint32]:
     return np.clip(NEVER - np.round(later * 2.0**32), 0, NEVER).astype(np.uint32)
 
 
-def _outcome(pick: Pick, word: jax.Array, thresholds: Any, *row: jax.Array) -> jax.Array:
+def _outcome(word: jax.Array, thresholds: Any, *row: jax.Array) -> jax.Array:
     """How many of a row's thresholds the word exceeds. A short row is compared in full, and a long one is bisected."""
     width = thresholds.shape[-1]
     if width <= _MOST_COMPARED:
-        passed = (jnp.int32(word > pick(thresholds, *row, column)) for column in range(width - 1))
+        passed = (jnp.int32(word > lookup(thresholds, *row, column)) for column in range(width - 1))
         return sum(passed, jnp.int32(0))
     outcome = jnp.int32(0)
     for bit in reversed(range((width - 1).bit_length())):
         last = jnp.minimum(outcome + (1 << bit), width) - 1
-        outcome = jnp.where(word > pick(thresholds, *row, last), last + 1, outcome)
+        outcome = jnp.where(word > lookup(thresholds, *row, last), last + 1, outcome)
     return outcome

@@ -13,6 +13,8 @@ from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.learn._xla.arithmetic import largest, least
+from lexjax.learn.episodes import extract as episodes
+from lexjax.learn.episodes.hyper import Episodic
 from lexjax.learn.learners import Settings, learner_of
 from lexjax.learn.rule import appraise
 from lexjax.learn.run import Run
@@ -46,6 +48,8 @@ def make_controller(
 def safe_actions(problem: Problem, run: Run) -> jax.Array:
     """[S, M, A] the actions that one run holds to be safest."""
     _check_fit(problem, run)
+    if isinstance(run.hyper, Episodic):
+        return episodes.safe_actions(problem, run)
     safe = appraise(as_row(run.table), learner_of(run.hyper).current(run)).safe
     return jnp.moveaxis(safe[: problem.env.shape[1]], 0, -1)
 
@@ -69,6 +73,8 @@ def _extract(problem: Problem, run: Run, patience: jax.Array) -> Controller:
     if run.done.ndim:
         axis, own = (0 if jnp.ndim(each) == run.done.ndim else None for each in (problem.discount, patience))
         return jax.vmap(_extract, (axis, 0, own))(problem, run, patience)
+    if isinstance(run.hyper, Episodic):
+        return episodes.extract(problem, run, patience)
     now, row = learner_of(run.hyper).current(run), as_row(run.table)
     state = appraise(row, now)
 

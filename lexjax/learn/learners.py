@@ -12,7 +12,6 @@ from lexjax.envs.sampler import TableSampler
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.episodes import hyper as episodic
 from lexjax.learn.episodes import loop as episodes
-from lexjax.learn.episodes import schedule
 from lexjax.learn.episodes.hyper import Hyper
 from lexjax.learn.run import Run
 from lexjax.learn.synchronous import loop as passes
@@ -56,8 +55,8 @@ _LEARNERS = {
         episodes.start,
         episodes.advance,
         lambda _, run: run,
-        schedule.current_settings,
-        lambda _, hyper: schedule.steps_per_round(hyper),
+        episodes.current_settings,
+        lambda _, hyper: episodes.steps_per_round(hyper),
         lambda problem, _: episodes.default_steps(problem),
         pads=True,
     ),

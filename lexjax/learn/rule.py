@@ -11,15 +11,7 @@ import jax.numpy as jnp
 import optax
 
 from lexjax.learn._xla.arithmetic import largest, least, left_out, unfused
-
-
-class Q(NamedTuple):
-    """What is learned of a choice. None of these is the value of a controller: `evaluate` gives those."""
-
-    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf if not available, and -1 for an ε-move
-    loss: Any  # the chance of failing the task, however long it takes; the paper has no such table
-    ltl: Any  # Qφ: how soon and how often the task automaton accepts
-    reward: Any  # QR: the discounted reward
+from lexjax.learn.table import Q as Q
 
 
 class Appraisal(NamedTuple):

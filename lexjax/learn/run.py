@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from lexjax._util.batches import Batched
-from lexjax.learn.rule import Q
+from lexjax.learn.table import Q
 
 
 @jax.tree_util.register_dataclass

@@ -4,18 +4,27 @@ Axes: S states, M memory states, and C choices: the A actions of the environment
 """
 
 import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from lexjax._util.errors import InputError
-from lexjax.learn.rule import Q
 from lexjax.problem import Problem
 
 MAX_ENTRIES = 2**28  # 4 GiB a run
 
 # A reward of minus zero is zero in every sum and comparison, and the first update turns it into something else.
 UNTRIED = -0.0
+
+
+class Q(NamedTuple):
+    """What is learned of a choice. None of these is the value of a controller: `evaluate` gives those."""
+
+    risk: Any  # 1 - Qψ: the chance of breaking the safety rule; inf if not available, and -1 for an ε-move
+    loss: Any  # the chance of failing the task, however long it takes; the paper has no such table
+    ltl: Any  # Qφ: how soon and how often the task automaton accepts
+    reward: Any  # QR: the discounted reward
 
 
 def table_shape(problem: Problem) -> tuple[int, int, int, int]:
@@ -33,6 +42,16 @@ def table_shape(problem: Problem) -> tuple[int, int, int, int]:
 def as_row(table: jax.Array) -> Q:
     """[..., C, 4] as four arrays [C, ...], the way that the rule takes them."""
     return Q(*jnp.moveaxis(table, (-1, -2), (0, 1)))
+
+
+def available(row: Q) -> Any:
+    """The choices that can be taken."""
+    return row.risk < jnp.inf
+
+
+def always_safe(row: Q) -> Any:
+    """The ε-moves that have no risk of their own."""
+    return row.risk < 0
 
 
 def tried(row: Q) -> jax.Array:

@@ -3,19 +3,16 @@
 import itertools
 import math
 import random
-import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-import jax
 import numpy as np
 
 from lexjax._util.errors import InputError, suggest
 from lexjax.learn.learners import PRESETS, Settings, learner_of
-from lexjax.learn.settings import Decay, settings, with_settings
+from lexjax.learn.settings import Decay, settings, warn_of_dropped_parts, with_settings
 from lexjax.study.variants import checked_value, of_the_problem
 
 MAX_SETTINGS = 100_000
@@ -37,7 +34,7 @@ def expand(
     hyper: Settings, own: Own, vary: Vary | None, ranges: Ranges | None, draws: int | None, seed: int
 ) -> tuple[Setting, ...]:
     """Every setting of `vary` with every draw from `ranges`, each checked against the learner and the problems."""
-    listed, drawn = _listed(vary), _drawn(hyper, own, ranges, draws, seed)
+    listed, drawn = _listed(vary, hyper), _drawn(hyper, own, ranges, draws, seed)
     _check_count(len(listed) * len(drawn))
     if twice := overlap(names_in(vary, None), drawn[0]):
         raise InputError(f"`{twice}` is both varied and drawn. Choose one.")
@@ -80,11 +77,6 @@ def single_settings(hyper: Settings) -> Setting:
     return {name: value if callable(value) else np.asarray(value).item() for name, value in values.items()}
 
 
-def plain(setting: Setting) -> Setting:
-    """A setting as JSON can hold it. A schedule is code, so only some words about it are kept."""
-    return {name: _described(value) if callable(value) else value for name, value in setting.items()}
-
-
 def applied(hyper: Settings, setting: Setting) -> Settings:
     """`hyper` under the learner's part of a setting."""
     return with_settings(hyper, {name: value for name, value in setting.items() if not of_the_problem(name)})
@@ -103,7 +95,7 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     return number
 
 
-def _listed(vary: Vary | None) -> list[Setting]:
+def _listed(vary: Vary | None, hyper: Settings | None = None) -> list[Setting]:
     if vary is None:
         return [{}]
     if isinstance(vary, Mapping):
@@ -112,6 +104,8 @@ def _listed(vary: Vary | None) -> list[Setting]:
         raise InputError(
             "`vary` must be a grid, such as {'mix': [0.01, 0.05]}, or a list, such as [{'mix': 0.01}, {'mix': 0.05}]."
         )
+    if hyper is not None:
+        warn_of_dropped_parts(hyper, vary)
     return [_by_parts(setting) for setting in vary]
 
 
@@ -189,14 +183,6 @@ def _check_names(hyper: Settings, own: Own, names: Iterable[str]) -> None:
 
 def _names(hyper: Settings) -> set[str]:
     return {*settings(hyper), *vars(hyper)}
-
-
-@lru_cache(maxsize=64)
-def _described(schedule: Callable[[Any], Any]) -> str:
-    """Its first and last values, and a checksum of some hundred between, which tells it from another schedule."""
-    counts = np.unique(np.geomspace(1, 2**30, 200).astype(np.int32)) - 1
-    values = [f"{value:.3g}" for value in np.asarray(jax.jit(jax.vmap(schedule))(counts), float)]
-    return f"schedule from {values[0]} to {values[-1]} #{zlib.crc32(' '.join(values).encode()):08x}"
 
 
 def _check_count(count: int) -> None:

@@ -28,7 +28,8 @@ from lexjax.study.parts import Part, read_part, versions, write_part
 from lexjax.study.plan import Plan
 from lexjax.study.request import Problems
 from lexjax.study.runner import Runner
-from lexjax.study.settings import Ranges, Vary, applied, names_in, plain, single_settings
+from lexjax.study.schedules import without_code
+from lexjax.study.settings import Ranges, Vary, applied, names_in, single_settings
 from lexjax.study.simulators import probe
 from lexjax.study.study import Study
 from lexjax.study.tables import write_tables
@@ -108,16 +109,18 @@ def sweep(
         check_fits(f"Keeping the results of {runs_each * len(members):,} runs", reserved, room, fix)
         if isinstance(save_every, bool) or not isinstance(save_every, Real) or not 0 <= float(save_every) <= math.inf:
             raise InputError(f"`save_every` is {save_every!r}. Give a number of seconds, 0 or more.")
+        points = request.curve_points(members, hyper, steps, curve, before)
+        base, *tried = without_code(single_settings(hyper), settings, max(map(max, points)), before)
         plan = Plan(
             names=tuple(named),
             problems=members,
             probes=tuple(map(probe, members)),
             learner=learner_of(hyper).name,
-            base=plain(single_settings(hyper)),
+            base=base,
             varied=varied,
-            settings=tuple(map(plain, settings)),
+            settings=tuple(tried),
             seeds=tuple(chosen),
-            points=request.curve_points(members, hyper, steps, curve, before),
+            points=points,
             patience=(before.patience if before else "auto") if patience is _AUTO else check_patience(patience),
             sampling=None,
         )

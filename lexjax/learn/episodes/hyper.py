@@ -6,8 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from lexjax._util.errors import InputError, suggest
 from lexjax.controller import DEFAULT_MIX
-from lexjax.learn.settings import Decay, Tunable, at_a_moment
+from lexjax.learn.episodes.decay import Decay, Tunable, at_a_moment
+from lexjax.learn.synchronous.settings import Synchronous
 
 
 def _static(default: Any) -> Any:
@@ -16,7 +18,7 @@ def _static(default: Any) -> Any:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Hyper(Tunable):
+class Episodic(Tunable):
     """How to learn in episodes, as the paper does. docs/episodes.md explains each setting.
 
     Every number but `episode_length` is a leaf, so `vmap` can sweep it and a new value compiles nothing. A setting
@@ -50,26 +52,32 @@ class Hyper(Tunable):
     @staticmethod
     def preset(name: str) -> Any:
         """The settings named `episodes` (or `default`), `from_start`, `paper` or `csrl`; or `synchronous`."""
-        from lexjax.learn.learners import preset
+        presets = {"synchronous": Synchronous(), **PRESETS}
+        if name not in presets:
+            raise InputError(f"There is no preset {name!r}. {suggest(name, presets)}")
+        return presets[name]
 
-        return preset(name)
-
-    def at(self, progress: Any, *, episode: Any = 0.0, plenty: Any = 1.0) -> "Hyper":
+    def at(self, progress: Any, *, episode: Any = 0.0, budget: Any = 1.0, plenty: Any = None) -> "Episodic":
         """The settings at a point of training, each as one number.
 
         Args:
             progress: the share of the budget that is spent, from 0 to 1.
             episode: the number of episodes so far, for a `half_life` or a schedule.
-            plenty: the budget, as a multiple of 25,000 steps for each product state met.
+            budget: as a multiple of 25,000 steps for each product state met.
+            plenty: the older name of `budget`.
         """
-        now = at_a_moment(self, progress, episode, plenty)
+        budget = budget if plenty is None else plenty
+        now = at_a_moment(self, progress, episode, budget)
         # A larger budget can wait longer before it gives up on the task.
-        return replace(now, stuck_below=jnp.exp(jnp.log(now.stuck_below) * jnp.clip(plenty, 0.4, 5)))
+        return replace(now, stuck_below=jnp.exp(jnp.log(now.stuck_below) * jnp.clip(budget, 0.4, 5)))
 
 
-def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: bool) -> Hyper:
+Hyper = Episodic  # Its older name, under which released pickles look for it.
+
+
+def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_sink: bool) -> Episodic:
     slow, off = Decay(0.5, 0.05, half_life), Decay(0.0, 0.0)
-    return Hyper(
+    return Episodic(
         step_size=slow,
         ltl_step_size=slow,
         reward_step_size=slow,
@@ -96,9 +104,9 @@ def _published(safety_bonus: float, ltl_bonus: float, half_life: float, end_at_s
 
 
 PRESETS = {
-    "episodes": Hyper(),
-    "default": Hyper(),
-    "from_start": Hyper(
+    "episodes": Episodic(),
+    "default": Episodic(),
+    "from_start": Episodic(
         explore=Decay(0.1, 0.1), training_mix=Decay(0.8, 0.8), restart=0.0, episode_length=256, undo=False
     ),
     "paper": _published(safety_bonus=0.0001, ltl_bonus=0.01, half_life=0.0, end_at_sink=False),

@@ -1,4 +1,4 @@
-"""Rounds of episodes of steps, as nested `lax.scan`s."""
+"""A run of episodes: its first tables, where each episode begins, and the rounds between which its settings change."""
 
 import math
 from dataclasses import replace
@@ -11,23 +11,26 @@ import jax.numpy as jnp
 from jax import lax
 
 from lexjax.envs.sampler import TableSampler
+from lexjax.learn._xla.arithmetic import divided, unfused
+from lexjax.learn._xla.barriers import barrier
 from lexjax.learn._xla.batching import as_one_batch
-from lexjax.learn._xla.bits import open_stream, seed_of
+from lexjax.learn._xla.bits import below, draw, open_stream, seed_of, uniform
+from lexjax.learn._xla.blocks import in_cached_blocks
+from lexjax.learn._xla.indexing import read, with_quick_reads, write
 from lexjax.learn.budget import whole_rounds
-from lexjax.learn.episodes.blocks import Each, Put, Store, run_batch
-from lexjax.learn.episodes.episode import Context, Write, begin, finish, idle, step
-from lexjax.learn.episodes.hyper import Hyper
-from lexjax.learn.episodes.schedule import current_settings, episodes_per_round, steps_per_round
-from lexjax.learn.episodes.staging import staged
-from lexjax.learn.rule import Q
+from lexjax.learn.episodes.algorithm import either, episode, row_number
+from lexjax.learn.episodes.decay import spelled_out
+from lexjax.learn.episodes.hyper import Episodic
 from lexjax.learn.run import Run
-from lexjax.learn.settings import spelled_out
-from lexjax.learn.table import UNTRIED, table_shape
+from lexjax.learn.table import UNTRIED, Q, table_shape
 from lexjax.problem import Problem
-from lexjax.product import product_start
+from lexjax.product import product_start, sample_start
+
+_ROUND = 1024  # steps, at the least
+REFERENCE_STEPS = 25_000  # steps for each product state met: the budget that a scaled `end` is meant for
 
 
-def start(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
+def start(key: jax.Array, problem: Problem, hyper: Episodic, steps: int) -> Run:
     """A run that has taken none of its steps."""
     rounds = jnp.int32(whole_rounds(steps, steps_per_round(hyper)))
     hyper = jax.tree.map(jnp.float32, spelled_out(hyper))
@@ -39,52 +42,33 @@ def start(key: jax.Array, problem: Problem, hyper: Hyper, steps: int) -> Run:
     return Run(hyper, table, visited, jnp.full(size, -1, jnp.int32), zero, seed, zero, rounds)
 
 
-def default_steps(problem: Problem) -> int:
-    """The power of two that gives each entry of the tables 3,000 steps or more, and at least 2^22."""
-    return max(2**22, 1 << (3000 * math.prod(table_shape(problem)[:3]) - 1).bit_length())
-
-
 def advance(problem: Problem, run: Run, rounds: Any) -> Run:
     """Train for some more rounds. How a budget is cut into calls changes no result."""
     return _advance(replace(problem, vocabulary=None, source=None), run, jnp.int32(rounds))  # type: ignore[arg-type]
 
 
-def _rounds(each: Each, put: Put, place: jax.Array, runs: Run, store: Store, rounds: jax.Array) -> tuple[Run, Store]:
-    """`each(f, *shared)(*own)` calls `f(problem, *own, *shared)` for every run. `store` stands in for the runs' own."""
-    length = runs.hyper.episode_length
-
-    def apply(arrays: Any, write: Write) -> Any:
-        return jax.tree.map(lambda array, value: put(array, write.where, value), arrays, write.value)
-
-    def enter(table: jax.Array, write: Write) -> jax.Array:
-        return put(table, write.where, jnp.stack(write.value, axis=-1))
-
-    def one_round(_: jax.Array, carry: tuple[Run, Store]) -> tuple[Run, Store]:
-        runs, store = carry
-        context = each(_context)(place, runs)
-
-        def one_step(carry: Any, position: jax.Array) -> Any:
-            table, walker, write = carry
-            table = enter(table, write)  # The last step's update comes first: a read before a write copies the table.
-            return (table, *each(step, table, position)(context, walker)), None
-
-        def one_episode(carry: tuple[Store, Write, jax.Array], position: jax.Array) -> Any:
-            store, write, met = carry
-            walker = each(begin, store.visited, position)(context, met)
-            positions = position + 1 + jnp.arange(length + 1, dtype=jnp.int32)
-            (table, walker, write), _ = lax.scan(one_step, (store.table, walker, write), positions)
-            met, flag, entry = each(finish, store.listed)(context, walker, met)
-            return (Store(table, apply(store.visited, entry), apply(store.listed, flag)), write, met), None
-
-        positions = jnp.arange(episodes_per_round(runs.hyper), dtype=jnp.int32) * (length + 2)
-        (store, write, met), _ = lax.scan(one_episode, (store, each(idle, store.table)(context), runs.met), positions)
-        return replace(runs, done=runs.done + 1, met=met), store._replace(table=enter(store.table, write))
-
-    return lax.fori_loop(0, rounds, one_round, (runs, store))
+def default_steps(problem: Problem) -> int:
+    """The power of two that gives each entry of the tables 3,000 steps or more, and at least 2^22."""
+    return max(2**22, 1 << (3000 * math.prod(table_shape(problem)[:3]) - 1).bit_length())
 
 
-def _context(problem: Problem, place: jax.Array, run: Run) -> Context:
-    return Context(place, open_stream(run.seed, run.done), staged(current_settings(run)))
+def episodes_per_round(hyper: Episodic) -> int:
+    """The fewest episodes that make 1,024 steps."""
+    return -(-_ROUND // hyper.episode_length)
+
+
+def steps_per_round(hyper: Episodic) -> int:
+    """The steps in a round."""
+    return episodes_per_round(hyper) * hyper.episode_length
+
+
+def current_settings(run: Run) -> Episodic:
+    """The settings at this point of a run, each as one number. With no budget, they are the last ones."""
+    # XLA would work with constants otherwise than with arguments, and a user's `jit` would change the last bits.
+    hyper, done, rounds = lax.optimization_barrier((run.hyper, jnp.float32(run.done), jnp.float32(run.rounds)))
+    budget = divided(rounds * steps_per_round(hyper), jnp.float32(jnp.maximum(run.met, 1)) * REFERENCE_STEPS)
+    progress, budget = either(rounds > 0, (divided(done, rounds), budget), (1, 1))
+    return hyper.at(progress, episode=unfused(done * episodes_per_round(hyper)), budget=budget)
 
 
 @jax.jit
@@ -92,10 +76,40 @@ def _advance(problem: Problem, run: Run, rounds: jax.Array) -> Run:
     chex.assert_shape(run.table, table_shape(problem))
     chex.assert_type([run.table, run.seed], [jnp.float32, jnp.uint32])
     # A simulator's functions may close over traced values, which a rule for `vmap` could not follow.
-    return as_one_batch(partial(run_batch, _rounds), problem, run, rounds, merge=isinstance(problem.env, TableSampler))
+    merge = isinstance(problem.env, TableSampler)
+    return as_one_batch(partial(in_cached_blocks, _rounds), problem, run, rounds, merge)
 
 
-def _new_table(problem: Problem, hyper: Hyper) -> jax.Array:
+def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
+    problem, shape = with_quick_reads(problem), run.table.shape
+
+    def one_round(_: jax.Array, run: Run) -> Run:
+        now, stream = barrier(current_settings(run)), open_stream(run.seed, run.done)
+        positions = jnp.arange(episodes_per_round(now), dtype=jnp.int32) * (now.episode_length + 2)
+        run, _ = lax.scan(lambda run, position: (_restart(problem, now, run, stream, position), None), run, positions)
+        return replace(run, done=run.done + 1)
+
+    run = lax.fori_loop(0, rounds, one_round, replace(run, table=lax.collapse(run.table, 0, 3)))
+    return replace(run, table=run.table.reshape(shape))
+
+
+def _restart(problem: Problem, now: Episodic, run: Run, stream: Any, position: jax.Array) -> Run:
+    """An episode from the start, or with probability `restart` from a state met so far. One of its states is listed."""
+    which, left, right, when = draw(stream, position)
+    coin = draw(stream, position + 1)[1]  # The first choice takes no step, which leaves this word free.
+    old = barrier(jax.tree.map(lambda leaf: read(leaf, below(which, run.met)), run.visited))
+    state = either((uniform(coin) < now.restart) & (run.met > 0), old, sample_start((left, right), problem))
+    table, noted = episode(problem, now, run.table, state, stream, position + 1, below(when, now.episode_length))
+
+    row = row_number(problem, noted)
+    place = barrier(read(run.listed, row))  # Or XLA would read it late, and copy the list for that.
+    new = place < 0  # The state is always written past the end of the list, and counted only if it is new.
+    visited = jax.tree.map(lambda leaf, value: write(leaf, run.met, value), run.visited, noted)
+    listed = write(run.listed, row, jnp.where(new, run.met, place))
+    return replace(run, table=table, visited=visited, listed=listed, met=run.met + jnp.int32(new))
+
+
+def _new_table(problem: Problem, hyper: Episodic) -> jax.Array:
     """[S, M, C, 4] every choice is taken to be safe and good for the task, until a step shows otherwise."""
     *shape, _ = table_shape(problem)
     automata, actions = problem.automata, problem.env.shape[1]

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from lexjax.envs.sampler import plain_pick
+from lexjax.envs.sampler import lookup
 from lexjax.problem import Problem
 
 
@@ -41,14 +41,14 @@ def read(table: jax.Array, index: jax.Array) -> jax.Array:
     """`table[index]`, run by run."""
     index = index.astype(jnp.uint32)  # XLA clamps an index, and an unsigned one only from above.
     if index.shape[-1] == table.shape[-1] == 1:
-        return plain_pick(table[..., 0], index[..., 0])[..., None]
+        return lookup(table[..., 0], index[..., 0])[..., None]
     if index.shape[-1] == 1:
-        return plain_pick(table, index[..., 0])
+        return lookup(table, index[..., 0])
     if table.shape[-1] == 1:
-        return jax.vmap(plain_pick, (None, -1), -1)(table[..., 0], index)
+        return jax.vmap(lookup, (None, -1), -1)(table[..., 0], index)
     if table.ndim == 2 and table.size < 2**31:  # One index is quicker than a pair.
-        return plain_pick(table.ravel(), index * table.shape[-1] + jnp.arange(table.shape[-1], dtype=jnp.uint32))
-    return jax.vmap(plain_pick, -1, -1)(table, index)
+        return lookup(table.ravel(), index * table.shape[-1] + jnp.arange(table.shape[-1], dtype=jnp.uint32))
+    return jax.vmap(lookup, -1, -1)(table, index)
 
 
 def stored(values: Any) -> Any:

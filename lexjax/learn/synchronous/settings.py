@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from lexjax.controller import DEFAULT_MIX
 from lexjax.learn._xla.arithmetic import unfused
-from lexjax.learn.settings import Decay, Tunable, at_a_moment
+from lexjax.learn.episodes.decay import Decay, Tunable, at_a_moment
 
 REFERENCE_PASSES = 2**14  # the budget that a scaled `end` is meant for
 CLOSING = 3 / 16  # the last share of a budget, in which risk and loss stand, and the other two catch up with them

@@ -23,7 +23,7 @@ STATES = PROBLEM.mdp.num_states
 
 
 def batch(steps):
-    return jax.jit(jax.vmap(lambda key, problem: lexjax.train(key, problem, lexjax.Hyper(), steps), (0, None)))
+    return jax.jit(jax.vmap(lambda key, problem: lexjax.train(key, problem, lexjax.Episodic(), steps), (0, None)))
 
 
 def copies_in_loops(program):
@@ -57,7 +57,7 @@ def test_tables_are_updated_in_place(count):
 @pytest.mark.parametrize("count", [1, 64])
 def test_the_loop_lowers_for_accelerators_with_no_callback_and_no_cpu_trick(count):
     def train(key):
-        return lexjax.train(key, PROBLEM, lexjax.Hyper(), 2**20).table
+        return lexjax.train(key, PROBLEM, lexjax.Episodic(), 2**20).table
 
     for platform in ("cuda", "tpu"):
         text = jax.export.export(jax.jit(jax.vmap(train)), platforms=[platform])(keys(count)).mlir_module()

@@ -37,10 +37,10 @@ def outcome(word, probabilities):
     return int(np.searchsorted(np.cumsum(probabilities), (word + 0.5) / 2**32))
 
 
-def decayed(decay, number, rounds, per_round, plenty=1.0):
+def decayed(decay, number, rounds, per_round, budget=1.0):
     if decay.half_life:
         return max(decay.start * decay.half_life / (decay.half_life + number * per_round), decay.end)
-    end = min(decay.end / plenty**decay.scaling, max(decay.start, decay.end))
+    end = min(decay.end / budget**decay.scaling, max(decay.start, decay.end))
     return decay.start * (end / decay.start) ** (number / rounds) if decay.start else 0.0
 
 
@@ -149,15 +149,15 @@ def default(key, problem, hyper, rounds):
         w += now["loss_interest"] * w * (1 - w)
         return (
             v + now["safety_interest"] * v * (1 - v),
-            w + hyper.stuck_loss * (1 - w) if m < hyper.stuck_below ** min(max(plenty, 0.4), 5) else w,
+            w + hyper.stuck_loss * (1 - w) if m < hyper.stuck_below ** min(max(budget, 0.4), 5) else w,
             hyper.ltl_bonus + (1 - hyper.ltl_bonus) * m if product.accepting(x2) else (1 - hyper.ltl_bonus**2) * m,
             r + gamma * value,
         )
 
     for number, words in episodes(key, hyper.episode_length, rounds):
         if number != last:
-            plenty, last = rounds * 1024 / (25_000 * max(len(visited), 1)), number
-            now = {n: decayed(d, number, rounds, 0, plenty) for n, d in vars(hyper).items() if hasattr(d, "end")}
+            budget, last = rounds * 1024 / (25_000 * max(len(visited), 1)), number
+            now = {n: decayed(d, number, rounds, 0, budget) for n, d in vars(hyper).items() if hasattr(d, "end")}
             sizes = np.array([now[n] for n in ("step_size", "step_size", "ltl_step_size", "reward_step_size")])
         restarts = visited and coin(words[1][1]) < hyper.restart
         x = one_of(words[0][0], visited) if restarts else product.start(words[0][1])

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 
 from lexjax._util.errors import InputError
-from lexjax.learn.episodes.hyper import Hyper
-from lexjax.learn.episodes.per_choice import split_row
-from lexjax.learn.episodes.transition import choose, learn_from
-from lexjax.learn.rule import Q, appraise
-from lexjax.learn.settings import Decay, Schedule, decaying
+from lexjax.learn._xla.per_choice import columns
+from lexjax.learn.episodes.algorithm import appraise, choose, update
+from lexjax.learn.episodes.decay import Decay, Schedule, decaying
+from lexjax.learn.episodes.hyper import Episodic
+from lexjax.learn.table import Q
 from lexjax.product import Outcome
 
 
-def choose_action(key: jax.Array, row: jax.Array, now: Hyper) -> jax.Array:
+def choose_action(key: jax.Array, row: jax.Array, now: Episodic) -> jax.Array:
     """Choose an action or an ε-move in one product state, as training does.
 
     Args:
@@ -27,7 +27,7 @@ def choose_action(key: jax.Array, row: jax.Array, now: Hyper) -> jax.Array:
 
 
 def triple_update(
-    entry: jax.Array, outcome: Outcome, next_row: jax.Array, now: Hyper, next_choice: Any = None
+    entry: jax.Array, outcome: Outcome, next_row: jax.Array, now: Episodic, next_choice: Any = None
 ) -> jax.Array:
     """The new value of one entry of a table, after one transition.
 
@@ -46,17 +46,17 @@ def triple_update(
     after = appraise(row, now).value
     if now.sarsa:
         after = after._replace(reward=row.reward.at(next_choice))
-    return jnp.stack(learn_from(Q(*jnp.asarray(entry)), outcome, after, now))
+    return jnp.stack(update(Q(*jnp.asarray(entry)), outcome, after, now))
 
 
-def _checked(row: jax.Array, now: Hyper) -> Q:
+def _checked(row: jax.Array, now: Episodic) -> Q:
     if jnp.ndim(row) != 2 or jnp.shape(row)[1] != 4:
         raise InputError(f"The row has shape {jnp.shape(row)}. Pass table[index, memory], of shape (choices, 4).")
     chex.assert_type(row, float)
-    if not isinstance(now, Hyper):
+    if not isinstance(now, Episodic):
         raise InputError(
-            f"`now` is a {type(now).__name__}. Single steps are those of episodes: pass Hyper().at(progress)."
+            f"`now` is a {type(now).__name__}. Single steps are those of episodes: pass Episodic().at(progress)."
         )
     if any(isinstance(getattr(now, name), Decay | Schedule) for name in decaying(now)):
         raise InputError("`now` holds settings that decay. Pass hyper.at(progress), with a progress from 0 to 1.")
-    return split_row(jnp.asarray(row))
+    return Q(*columns(jnp.asarray(row)))

@@ -1,4 +1,4 @@
-"""One number for each choice in a product state, standing in for an array in the rule.
+"""One number for each choice in a product state, standing in for an array in episodes.
 
 XLA on a CPU is slow to reduce over a short axis. So a few choices are held as separate scalars, and a reduction is a
 chain of elementwise operations, which `vmap` turns into vector instructions across runs. Many choices are held as one
@@ -17,8 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from lexjax.learn.episodes.staging import staged, staged_parts
-from lexjax.learn.rule import Q
+from lexjax.learn._xla.barriers import barrier, unstack
 
 MOST_UNROLLED = 16
 
@@ -48,6 +47,9 @@ class PerChoice:
     def __lt__(self, bound: Any) -> "PerChoice":
         return self.map(lambda part: part < bound)
 
+    def __invert__(self) -> "PerChoice":
+        return self.map(operator.invert)
+
     def __and__(self, other: Any) -> "PerChoice":
         return self.map(operator.and_, other) if isinstance(other, PerChoice) else self.map(lambda part: part & other)
 
@@ -57,12 +59,12 @@ class PerChoice:
     def min(self, axis: int, *, where: "PerChoice", initial: float) -> jax.Array:
         """The least value. A select is faster than `jnp.minimum`, which looks out for NaN."""
         values = where.map(lambda keep, part: jnp.where(keep, part, initial), self)
-        return staged(values._fold(lambda a, b: jnp.where(b < a, b, a), partial(_as_integers, jnp.min)))
+        return barrier(values._fold(lambda a, b: jnp.where(b < a, b, a), partial(_as_integers, jnp.min)))
 
     def max(self, axis: int, *, where: "PerChoice", initial: float) -> jax.Array:
         """The largest value."""
         values = where.map(lambda keep, part: jnp.where(keep, part, initial), self)
-        return staged(values._fold(lambda a, b: jnp.where(b > a, b, a), partial(_as_integers, jnp.max)))
+        return barrier(values._fold(lambda a, b: jnp.where(b > a, b, a), partial(_as_integers, jnp.max)))
 
     def count(self) -> jax.Array:
         """How many of a set there are."""
@@ -72,7 +74,7 @@ class PerChoice:
         """The member of a set that has `rank` members before it."""
         if not self.parts[0].ndim:
             return (PerChoice(tuple(accumulate(self.map(jnp.int32).parts))) <= rank).count()
-        members, found = staged(self), jnp.int32(0)  # A running sum is slow, so the vector is bisected.
+        members, found = barrier(self), jnp.int32(0)  # A running sum is slow, so the vector is bisected.
         for bit in reversed(range((self.parts[0].size - 1).bit_length())):
             earlier = members & (self._numbers() <= found + (1 << bit) - 1)
             found = jnp.where(earlier.count() <= rank, found + (1 << bit), found)
@@ -93,13 +95,12 @@ class PerChoice:
         return whole(self.parts[0]) if self.parts[0].ndim else reduce(combine, self.parts)
 
 
-def split_row(row: jax.Array) -> Q:
-    """A row, [C, 4] or flat, as four vectors over the choices."""
-    width = len(Q._fields)
-    if row.size > MOST_UNROLLED * width:
-        return Q(*(PerChoice((vector,)) for vector in staged(jnp.unstack(row.reshape(-1, width), axis=-1))))
-    numbers = staged_parts(row.ravel())
-    return Q(*(PerChoice(numbers[first::width]) for first in range(width)))
+def columns(row: jax.Array) -> list[PerChoice]:
+    """[C, N] as N vectors over the choices."""
+    if len(row) > MOST_UNROLLED:
+        return [PerChoice((vector,)) for vector in barrier(jnp.unstack(row, axis=-1))]
+    numbers, width = unstack(row.ravel()), row.shape[1]
+    return [PerChoice(numbers[first::width]) for first in range(width)]
 
 
 def _as_integers(extreme: Callable[[jax.Array], jax.Array], vector: jax.Array) -> jax.Array:
