@@ -15,7 +15,7 @@ import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import print_table
 from lexjax.controller import DEFAULT_MIX
-from lexjax.exact.verdict import RANKS, shortfall
+from lexjax.exact.verdict import RANKS, least_reward, shortfall
 
 
 def solve_from_samples(problem, steps, seed):
@@ -36,10 +36,11 @@ def main():
     for seed, problem in enumerate(draw_problems(options.draw, options.problems)):
         best = lexjax.solve(problem)
         controllers = {f"2^{power} samples": solve_from_samples(problem, 2**power, seed) for power in options.log_steps}
+        least = least_reward(best.values.reward, best.controller_reward)
         for source, controller in {"true table": best.controller, **controllers}.items():
             for mix in options.mix:
                 values = lexjax.evaluate(problem, replace(controller, mix=np.float32(mix)))
-                misses[source, mix][shortfall(values, best.values).rank] += 1
+                misses[source, mix][shortfall(values, best.values, least).rank] += 1
 
     rows = []
     for (source, mix), levels in misses.items():

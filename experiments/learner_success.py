@@ -13,7 +13,7 @@ import numpy as np
 import lexjax
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import keys, print_table
-from lexjax.exact.verdict import RANKS, shortfall
+from lexjax.exact.verdict import RANKS, least_reward, shortfall
 from lexjax.io.problem_file import examples
 from lexjax.learn.learners import PRESETS
 
@@ -40,7 +40,8 @@ def short_at(problem, seeds, hyper):
     best = lexjax.solve(problem)
     patience = float(best.controller.patience)
     learn = jax.jit(lambda key: lexjax.make_controller(problem, lexjax.train(key, problem, hyper), patience))
-    levels = [shortfall(lexjax.evaluate(problem, learn(key)), best.values).rank for key in keys(seeds)]
+    least = least_reward(best.values.reward, best.controller_reward)
+    levels = [shortfall(lexjax.evaluate(problem, learn(key)), best.values, least).rank for key in keys(seeds)]
     jax.clear_caches()  # Each problem has a shape of its own, and so a program.
     return levels
 

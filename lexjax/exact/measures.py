@@ -18,6 +18,7 @@ from lexjax.exact.numerics.graph import (
 )
 from lexjax.exact.numerics.iteration import TIE
 from lexjax.exact.numerics.linear import totals, win_probability
+from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import build_product
 from lexjax.spec.automaton.tensors import Automaton
 
@@ -57,12 +58,12 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
         chosen = choices.switch(chosen, better, scores)
 
 
-def discounted_reward(loop: ClosedLoop, discount: float) -> Floats:
-    """The expected discounted reward."""
+def discounted_reward(loop: ClosedLoop, discount: float, factors: dict[int, Factors] | None = None) -> Floats:
+    """The expected discounted reward. Loops that are nearby, as `totals` means it, may share their `factors`."""
     values = loop.reward
     if discount > 0 and values.any():
         leave = np.full(len(values), 1 - discount)
-        values = totals(loop.moves * discount, leave, values[:, None], loop.member)[:, 0]
+        values = totals(loop.moves * discount, leave, values[:, None], loop.member, factors=factors, nearby=True)[:, 0]
     return _from_start(values, loop.start, loop.member)
 
 

@@ -20,6 +20,7 @@ from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
 from lexjax.exact.noise import product_tries
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
+from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
 from lexjax.exact.pursuit import Pursuit
 from lexjax.exact.ranks import RankResult, solve_reward, solve_safety, solve_task
@@ -85,6 +86,7 @@ def solve(
     steps = 1.0 if automatic and not pays else patience_steps(patience, discount)
     controller, best = _controller(problem, ranks, float(mix), steps), _start_values(ranks)
     controller = controller if fallback is None else controller.with_fallback(fallback)
+    factors: dict[int, Factors] = {}
 
     @lru_cache(maxsize=1)
     def close(patience: float, product: EnvironmentProduct = used) -> ClosedLoop:
@@ -93,9 +95,11 @@ def solve(
         return close_loops(product, *tables, np.array([float(mix)]), np.array([patience]))
 
     def earns(patience: float) -> float:
-        return float(discounted_reward(close(patience), discount)[0])
+        # Patience changes only from 30 / (1 - discount) up, which few runs notice within the discount's horizon.
+        return float(discounted_reward(close(patience), discount, factors if patience < math.inf else None)[0])
 
     steps, earned = _lengthen(earns, steps, best[2]) if automatic and pays else (steps, earns(steps))
+    factors.clear()
     accurate = ranks.safety.accurate and ranks.task.accurate and ranks.reward.accurate
     loop = close(steps)
     values = Values(*best, float(expected_wait(loop)[0]), accurate, period=float(acceptance_period(loop)[0]))
@@ -141,7 +145,7 @@ def _solve_ranks(problem: Problem) -> _Ranks:
     if not used.reward.any() and not safety.values[product.start > 0].any():
         # The rule must be broken some day and nothing is paid, so that may as well be late.
         broken = np.asarray(automata.unsafe)[used.memory[used.choices.owner]] & ~used.jump
-        delay, greedy = solve_reward(replace(used, reward=-1.0 * broken), problem.exact_discount)
+        delay, greedy = solve_reward(replace(used, reward=-broken.astype(np.float64)), problem.exact_discount)
         reward = replace(reward, kept=delay.kept)
     checks = {"safety": safety, "ltl": task, "reward": reward}
     if unconfirmed := [name for name, rank in checks.items() if not rank.accurate]:

@@ -21,7 +21,7 @@ from lexjax.exact.numerics.elimination import (
     to_rows,
 )
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, entry_rows, offsets, reaching
-from lexjax.exact.numerics.lu import Factors, factorise, solve_brief, solve_by_lu
+from lexjax.exact.numerics.lu import Factors, factorise, solve_brief, solve_by_lu, solve_nearby
 
 _SMALL = 96  # nodes; up to here, chains are eliminated densely and many at a time
 _TINY, _MEDIUM, _LEAK = 24, 400, 1e-6  # Chains between these sizes share one LU, if each node leaves with this chance.
@@ -36,11 +36,13 @@ def totals(
     block: Ints | None = None,
     work: float = WORK,
     factors: dict[int, Factors] | None = None,
+    nearby: bool = False,
 ) -> Floats:
     """Solve `x = gains + moves @ x` for gains [N, k], on chains that are left for sure. Gives nan where it cannot.
 
     `leave` [N] is what the rows of `moves` lack of 1. It is given, not derived, because it may be far below 1e-16.
     Calls that differ only in their gains may share a dictionary, in which the `factors` of large chains are stored.
+    So may calls whose chains are only `nearby`: on the same nodes, and so alike that few runs would tell them apart.
     """
     if not len(leave):
         return gains.copy()
@@ -59,6 +61,11 @@ def totals(
             nodes = slice(bounds[chain], bounds[chain + 1])
             one = moves if len(sizes) == 1 else moves[nodes, nodes]
             known = {} if factors is None else factors
+            if nearby and chain in known:
+                if (found := solve_nearby(one, sides[nodes], known[chain])) is not None:
+                    result[nodes] = found
+                    continue
+                del known[chain]
             if sizes[chain] > _SMALL and chain not in known:
                 known[chain] = factorise(one)
             result[nodes] = _solve_one(one, sides[nodes], known.get(chain), work)

@@ -5,6 +5,7 @@ steps, whose total tells how slow the chain is. The results are the totals of `s
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,6 +20,7 @@ from lexjax.exact.numerics.graph import Floats, Ints, Mask, components, entry_ro
 LEAK = 1e-14  # The chain that is factored leaks this much, so that no pivot cancels to 0. Refinement makes it good.
 MAX_STEPS = 1e10  # Past this, refinement cannot win the lost digits back.
 _MAX_ANCHORS = 50
+_SETTLED, _MAX_REFINEMENTS = 1e-11, 20  # the last correction, as a share of the total. More rounds cost as much as LU.
 _IN_PARTS, _LARGE = 10_000, 100  # From this many nodes, components with more than that many are factored alone.
 _HUB = 100  # neighbours, at the least
 
@@ -27,7 +29,7 @@ _HUB = 100  # neighbours, at the least
 class Factors:
     """The factors of a chain in parts, each of which leads only into earlier ones. No fill joins two parts."""
 
-    parts: list[tuple[Ints | slice, SuperLU, csr_array]]  # the nodes of each, their factors, and their other moves
+    parts: Sequence[tuple[Ints | slice, SuperLU, csr_array]]  # the nodes of each, their factors, and their other moves
 
     def solve(self, gains: Floats) -> Floats:
         """[N] the expected total of `gains` [N], before refinement."""
@@ -74,6 +76,24 @@ def solve_by_lu(moves: csr_array, sides: Floats, factors: Factors, may_anchor: b
     first, result = first[:, 1:], np.empty(sides.shape)
     result[anchors] = eliminate_dense(table[anchors] + inner[anchors] @ first)
     result[free] = first[:, count:] + first[:, :count] @ result[anchors]
+    return result
+
+
+def solve_nearby(moves: csr_array, sides: Floats, factors: Factors) -> Floats | None:
+    """Solve one chain by refinement alone, with the `factors` of another that few runs would tell apart from it."""
+    result = np.ones(sides.shape)
+    for column in range(1, sides.shape[1] - 1):
+        gains = sides[:, column]
+        x = factors.solve(gains)
+        negligible = _SETTLED * (factors.solve(np.abs(gains)) if gains.min() < 0 else x) + 1e-280
+        for _ in range(_MAX_REFINEMENTS):
+            change = factors.solve(_residual(moves, sides[:, 0], gains, x))
+            x += change
+            if np.all(np.abs(change) <= negligible):
+                break
+        else:
+            return None
+        result[:, column] = x
     return result
 
 

@@ -5,6 +5,7 @@ Axes: N nodes, R choices.
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,8 +13,33 @@ from scipy.sparse.csgraph import dijkstra
 
 from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, keep_entries, row_sums
 
-_SWEEPS = 50  # in a round
+_SWEEPS, _FULL = 50, 10  # in a round, and those of a later round that weigh all choices
+_FOLLOWED = 20_000  # nodes; with fewer, picking out the best choices costs as much as it saves
 _MAX_WAVES, _LEAST_WAVE = 16, 1000  # A wave of fewer nodes costs more in calls than in arithmetic.
+
+
+class _Block(NamedTuple):
+    """K nodes that are updated together, with W choices each."""
+
+    own: Floats  # [K] a view of their values
+    paid: Floats  # [W * K]
+    moves: csr_array  # [W * K, N]
+
+    def scores(self, values: Floats) -> Floats:
+        """[W, K] of taking each choice once."""
+        scores = self.moves @ values
+        scores += self.paid
+        return scores.reshape(-1, len(self.own))
+
+    def best(self, values: Floats) -> "_Block":
+        """The same nodes with only their best choice."""
+        rows = self.scores(values).argmax(axis=0) * len(self.own) + np.arange(len(self.own))
+        return _Block(self.own, self.paid[rows], self.moves[rows])
+
+    def beats(self, other: "_Block", values: Floats) -> bool:
+        """Whether some choice is better than all that the `other` has at its node, by more than rounding."""
+        theirs = other.scores(values).max(axis=0)
+        return bool(np.any(self.scores(values) > theirs + 1e-12 * np.abs(theirs)))
 
 
 class Sweeper:
@@ -48,15 +74,26 @@ class Sweeper:
     def sweep(self, gains: Floats, values: Floats | None = None) -> tuple[Floats, Floats]:
         """From `values` [N] on, or from 0: the last scores [R], and the values behind them."""
         count = self._crossing if values is None else _SWEEPS
+        # A round costs half as much as its sweeps would with all choices.
+        rounds = 2 * (count - _SWEEPS) // _SWEEPS if len(self._order) >= _FOLLOWED else 0
         values = np.zeros(len(self._order)) if values is None else values[self._order]
-        blocks = [(values[nodes], gains[rows], moves) for nodes, rows, moves in self._blocks]
-        for _ in range(count):
-            for own, paid, moves in blocks:
-                scores = moves @ values
-                scores += paid
-                np.maximum.reduce(scores.reshape(-1, len(own)), out=own)
+        blocks = [_Block(values[nodes], gains[rows], moves) for nodes, rows, moves in self._blocks]
+        _sweep(blocks, values, _SWEEPS if rounds else count)
+        # Modified policy iteration: most sweeps follow the best choices alone, at a fraction of the cost.
+        for _ in range(rounds):
+            followed = [block.best(values) for block in blocks]
+            _sweep(followed, values, _SWEEPS - _FULL)
+            if not any(block.beats(policy, values) for block, policy in zip(blocks, followed, strict=True)):
+                break
+            _sweep(blocks, values, _FULL)
         values = values[self._place]
         return gains + self._choices.moves @ values, values
+
+
+def _sweep(blocks: list[_Block], values: Floats, count: int) -> None:
+    for _ in range(count):
+        for block in blocks:
+            np.maximum.reduce(block.scores(values), out=block.own)
 
 
 def shortest_paths(choices: Choices, exits: Floats) -> Ints:

@@ -114,3 +114,15 @@ def test_a_hub_causes_no_fill(inward):
     factors = lu.factorise(csr_array(moves))
     assert factors.parts[0][1].nnz < 10 * size
     assert factors.solve(gains) == pytest.approx(np.linalg.solve(np.eye(size) - moves, gains))
+
+
+@pytest.mark.parametrize(("change", "factorisations"), [(1e-4, 1), (0.5, 2)])
+def test_a_nearby_chain_is_solved_with_the_same_factors(change, factorisations, monkeypatch):
+    rng, made, factors = np.random.default_rng(0), [], {}
+    monkeypatch.setattr(linear, "factorise", lambda moves: made.append(moves) or lu.factorise(moves))
+    (moves, leave, _), other = random_chain(rng, 500, 0.004), rng.permutation(np.eye(500))
+    gains = np.column_stack((rng.random(500), rng.normal(size=500)))
+    for chain in (moves, (1 - change) * moves + change * other * (1 - leave)[:, None]):
+        found = totals(csr_array(chain), leave, gains, factors=factors, nearby=True)
+        assert found == pytest.approx(np.linalg.solve(np.eye(500) - chain, gains), rel=1e-11, abs=1e-11)
+    assert len(made) == factorisations

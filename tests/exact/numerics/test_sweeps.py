@@ -27,6 +27,17 @@ def test_sweeps_in_waves_reach_the_values_of_plain_value_iteration(monkeypatch):
     assert np.concatenate(found) == pytest.approx(np.concatenate((scores, wanted)))
 
 
+def test_sweeps_that_follow_the_best_choices_see_further():
+    # On a ring, each step pays 1. Node 0 may stop for 50 instead, which looks better until 69 steps are seen.
+    nodes = np.arange(size := 40_000)
+    moves = csr_array((np.full(size, 0.99), (2 * nodes + 1, np.roll(nodes, 1))), shape=(2 * size, size))
+    gains = np.tile([0.0, 1.0], size)
+    gains[0] = 50
+    scores, _ = sweeps.Sweeper(Choices(moves, np.repeat(nodes, 2)), nodes >= 0).sweep(gains)
+    assert scores.reshape(-1, 2).argmax(axis=1).all()
+    assert scores[-1] == pytest.approx((1 - 0.99**141) / 0.01)  # It stops at the first round that changes no choice.
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_work_that_is_spared_costs_no_probability(seed, monkeypatch):
     problem = random_problem(np.random.default_rng(seed))[0]
