@@ -11,7 +11,7 @@ from lexjax.cli.terminal import figure
 from lexjax.study.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore:No reachable state")
-STUDIES = Path(__file__).parents[1] / "study"
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 def two_ways(name, first, second, formulas='safety = "G !fail"'):
@@ -77,9 +77,9 @@ def test_with_only_penalties_the_solvers_controller_is_solved_and_more_mixing_is
 
 
 def test_an_old_study_has_no_prompt_and_is_not_sent_for_more_steps(command):
-    outcome = command("evaluate", STUDIES / "format_2_table", "--json")
+    outcome = command("evaluate", RELEASED / "3f281de/penalties", "--json")
     assert (outcome.json["solved"], outcome.json["prompt"], outcome.json["runs"][0]["prompt"]) == (0, None, None)
-    assert "--steps" not in outcome.err and "Prompt" not in command("evaluate", STUDIES / "format_1").words
+    assert "--steps" not in outcome.err and "Prompt" not in command("evaluate", RELEASED / "0189532/format_1").words
 
 
 def test_a_rule_that_every_controller_breaks_is_owned_up_to(command, train):

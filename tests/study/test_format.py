@@ -42,7 +42,7 @@ def test_a_study_on_a_simulator_in_format_2_gives_the_table_that_it_gave():
 
 def test_a_verdict_stands_as_it_was_stored():
     """From: lexjax train toll.toml --steps 2^12 --curve 1, on the map `Sx` where x pays -1. Today that is solved."""
-    folder = FOLDER.with_name("format_2_table")
+    folder = FOLDER.parents[1] / "3f281de/penalties"
     study, then = lexjax.load_study(folder), pd.read_csv(folder / "runs.csv")
     pd.testing.assert_frame_equal(study.table.reset_index()[then.columns], then, check_dtype=False, rtol=1e-11)
     row = study.table.iloc[0]
