@@ -137,11 +137,10 @@ def respond_in(
 def _draw(word: jax.Array, weights: jax.Array) -> jax.Array:
     """A choice, with a chance in proportion to its weight."""
     if weights.dtype == bool:
-        totals = jnp.cumsum(weights, dtype=jnp.uint32)
-        point = word % totals[-1]
-    else:
-        totals = jnp.cumsum(weights.astype(jnp.float32))
-        point = (word >> 8).astype(jnp.float32) * 2.0**-24 * totals[-1]
+        counts = jnp.cumsum(weights, dtype=jnp.uint32)
+        return jnp.argmax(counts > word % counts[-1]).astype(jnp.int32)
+    totals = jnp.cumsum(weights.astype(jnp.float32))
+    point = (word >> 8).astype(jnp.float32) * 2.0**-24 * totals[-1]
     return jnp.argmax((totals > point) & (weights > 0)).astype(jnp.int32)
 
 
