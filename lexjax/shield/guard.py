@@ -16,8 +16,6 @@ from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.masks import Masked, Masks
 
-_EPISODE = ("_random", "_said", "_memory", "_state", "_safe", "_offered")
-
 
 class Guard:
     """All that `Shield` does. It stands apart so that the wrapper, which needs Gymnasium to be defined, is small."""
@@ -69,14 +67,6 @@ class Guard:
                     "to be impossible. The shield may not be safe. Make the problem from this environment.",
                 )
         return observation, reward, terminated, truncated, info
-
-    def take_over(self, old: "Guard") -> None:
-        """Go on with the episode of a guard that version 0.1.0 pickled."""
-        state = vars(old)
-        vars(self).update({name: state[name] for name in _EPISODE if name in state})
-        if "_observation" in state:
-            self._number = self._spaces.checked_number(state["_observation"])
-            self._reader.resume(state["_observation"])
 
     def mask(self) -> np.ndarray:
         """The actions on offer now."""

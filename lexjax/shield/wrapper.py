@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lexjax._compat.shield import restore_shield
 from lexjax._util.errors import InputError
 from lexjax._util.extras import require
 from lexjax.envs.sampled.labelling import Labels
@@ -78,11 +79,7 @@ def _define() -> type:
             gymnasium.Wrapper.__init__(self, env)
 
         def __setstate__(self, state: dict[str, Any]) -> None:
-            if "_reader" in vars(state["_guard"]):
-                self.__dict__ = state
-            else:  # Version 0.1.0 read the environment in another way.
-                Shield.__init__(self, state["env"], **state["_saved_kwargs"])
-                self._guard.take_over(state["_guard"])
+            restore_shield(self, state)
 
         def reset(
             self, *, seed: int | None = None, options: dict[str, Any] | None = None
