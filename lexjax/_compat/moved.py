@@ -16,7 +16,6 @@ MOVED = {
     "errors": "_util.errors",
     "host": "_compat.snapshots",
     "learn.hyper": "learn.episodes.hyper",
-    "patience": "controller.patience",
     "rollouts": "controller.rollout",
 }
 
