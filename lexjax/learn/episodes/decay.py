@@ -38,10 +38,10 @@ class Decay:
         """The parts that were not given, and so are 0."""
         return [part for part, number in vars(self).items() if number is _LEFT_OUT]
 
-    def at(self, progress: Any, count: Any, budget: Any) -> jax.Array:
-        """The value after a share `progress` of a budget, which is `count` passes or episodes. `budget` is that n."""
+    def at(self, progress: Any, count: Any, plenty: Any) -> jax.Array:
+        """The value after a share `progress` of a budget, which is `count` passes or episodes. `plenty` is that n."""
         start, half_life = self.start, self.half_life
-        end = jnp.minimum(self.end * jnp.exp(-self.scaling * jnp.log(budget)), jnp.maximum(start, self.end))
+        end = jnp.minimum(self.end * jnp.exp(-self.scaling * jnp.log(plenty)), jnp.maximum(start, self.end))
         # optax's exponential decay cannot take a traced rate, and its straight line can. Moving from 0 keeps a
         # constant exact.
         share = optax.linear_schedule(0.0, 1.0, transition_steps=1)(progress)
