@@ -18,7 +18,7 @@ Schedule = Callable[[Any], Any]
 
 def without_code(base: Setting, settings: Sequence[Setting], steps: int, stored: Plan | None) -> list[Setting]:
     """The base and the settings of a study of at most so many steps a run, as JSON can hold them."""
-    episodes = steps // min(setting.get("episode_length", base.get("episode_length", 1)) for setting in settings)
+    episodes = steps // min((base | setting).get("episode_length", 1) for setting in settings)
     chunks = min(episodes // _CHUNK + 1, 2**31 // _CHUNK)
     before = {value for setting in (stored.base, *stored.settings) for value in setting.values()} if stored else ()
     return [

@@ -86,8 +86,11 @@ def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
     def one_round(_: jax.Array, run: Run) -> Run:
         now, stream = barrier(current_settings(run)), open_stream(run.seed, run.done)
         positions = jnp.arange(episodes_per_round(now), dtype=jnp.int32) * (now.episode_length + 2)
-        run, _ = lax.scan(lambda run, position: (_restart(problem, now, run, stream, position), None), run, positions)
-        return replace(run, done=run.done + 1)
+
+        def one_episode(run: Run, position: jax.Array) -> tuple[Run, None]:
+            return _restart(problem, now, run, stream, position), None
+
+        return replace(lax.scan(one_episode, run, positions)[0], done=run.done + 1)
 
     run = lax.fori_loop(0, rounds, one_round, replace(run, table=lax.collapse(run.table, 0, 3)))
     return replace(run, table=run.table.reshape(shape))

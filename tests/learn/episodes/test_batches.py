@@ -46,7 +46,7 @@ def test_a_budget_that_is_no_power_of_two_gives_the_same_bits_in_a_batch_and_und
         return lexjax.train(key, PROBLEM, hyper, 102_400).table
 
     single = table(jax.random.key(3))
-    assert_equal(jax.vmap(table)(keys(4))[3], single)
+    assert_equal(jax.jit(jax.vmap(table))(keys(4))[3], single)
     assert_equal(jax.jit(table)(jax.random.key(3)), single)
 
 
