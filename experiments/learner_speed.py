@@ -18,7 +18,6 @@ import numpy as np
 import lexjax
 from experiments import numba_baseline
 from experiments.timing import keys, print_table, race
-from lexjax.learn.learners import learner_of, num_rounds
 from lexjax.study.devices import SPLIT, WHOLE, compiler_options, on_devices, place
 
 PASSES, EPISODES = lexjax.Synchronous(), lexjax.Hyper()
@@ -32,8 +31,9 @@ def entries(problem):
 
 def training(problem, hyper, runs, steps, devices):
     """A call that trains as a study does, and the entries that it updates."""
-    learner, rounds = learner_of(hyper), num_rounds(steps, problem, hyper)
-    fresh = place(jax.jit(jax.vmap(lambda key: learner.start(key, problem, hyper, steps)))(keys(runs)), devices, SPLIT)
+    learner = lexjax.make_learner(hyper)
+    rounds = learner.rounds(problem, steps)
+    fresh = place(jax.jit(jax.vmap(lambda key: learner.init(key, problem, hyper, steps)))(keys(runs)), devices, SPLIT)
     train = jax.jit(on_devices(jax.vmap(learner.advance, (None, 0, None)), devices, (WHOLE, SPLIT, WHOLE)))
     arguments = place(problem, devices, WHOLE), fresh, np.int32(rounds)
     return partial(train.lower(*arguments).compile(compiler_options(devices[0])), *arguments), runs * (
@@ -98,7 +98,7 @@ def default_budgets(files, devices):
     seconds = dict.fromkeys((PASSES, EPISODES), 0.0)
     for problem in map(lexjax.load_problem, files):
         for hyper in seconds:
-            steps, runs = learner_of(hyper).default_steps(problem, hyper) // 16, A_CORE * len(devices)
+            steps, runs = lexjax.make_learner(hyper).default_steps(problem, hyper) // 16, A_CORE * len(devices)
             train = training(problem, hyper, runs, steps, devices)[0]
             began = time.perf_counter()
             jax.block_until_ready(train())

@@ -18,6 +18,7 @@ _PUBLIC = {
     "Episodic": "learn.episodes.hyper",
     "Hyper": "learn.episodes.hyper",
     "InputError": "_util.errors",
+    "Learner": "learn.learner",
     "MDP": "envs.mdp",
     "Masks": "shield.masks",
     "Outcome": "product",
@@ -50,6 +51,7 @@ _PUBLIC = {
     "load_problem": "io.problem_file",
     "load_study": "study.study",
     "make_controller": "learn.extract",
+    "make_learner": "learn.learners",
     "make_masks": "shield.masks",
     "make_problem": "problem",
     "plot_policy": "plot.grid.policy",
@@ -100,6 +102,8 @@ if TYPE_CHECKING:
     from lexjax.learn.episodes.one_step import choose_action as choose_action
     from lexjax.learn.episodes.one_step import triple_update as triple_update
     from lexjax.learn.extract import make_controller as make_controller
+    from lexjax.learn.learner import Learner as Learner
+    from lexjax.learn.learners import make_learner as make_learner
     from lexjax.learn.run import Run as Run
     from lexjax.learn.synchronous.settings import Synchronous as Synchronous
     from lexjax.learn.train import train as train

@@ -101,6 +101,13 @@ def test_no_modules_import_one_another(package):
     assert circles(package) == []
 
 
+def test_a_study_knows_no_learner(package):
+    nodes = [node for path in package if path.startswith("study/") for node in ast.walk(ast.parse(package[path]))]
+    names = {name for node in nodes for name in imported(node, "lexjax.study")}
+    assert "lexjax.learn.learner.Learner" in names
+    assert [name for name in names if name.startswith(("lexjax.learn.episodes", "lexjax.learn.synchronous"))] == []
+
+
 @pytest.mark.parametrize(
     "back",
     [

@@ -146,7 +146,9 @@ def could_be_learned(problem: Problem, runs: "pd.DataFrame") -> bool:
     """Whether the solver's own choices would be solved under these runs' mix and patience. If not, steps are no use."""
     row = runs.iloc[0]
     least = least_reward(row["best_reward"]) if np.isnan(row["least_reward"]) else row["least_reward"]
-    if runs["solved"].any() or (row["mix"] == DEFAULT_MIX and row["best_controller_reward"] >= least):
+    if runs["solved"].any() or not 0 <= row.get("mix", np.nan) <= 1:  # A user's learner may have no such setting.
+        return True
+    if row["mix"] == DEFAULT_MIX and row["best_controller_reward"] >= least:
         return True
     best = solve(problem, mix=row["mix"], patience=row["patience"])
     return bool(solved(evaluate(problem, best.controller), best.values, least))
@@ -192,12 +194,13 @@ def _seeds(runs: "pd.DataFrame") -> str:
 
 
 def _what_to_try(runs: "pd.DataFrame", usual_steps: int, learnable: bool) -> str:
-    from lexjax.learn.learners import preset
-    from lexjax.learn.settings import settings
+    from lexjax.learn.learners import PRESETS, make_learner
+    from lexjax.learn.tuning import settings_of
 
     row, ranks = runs[~runs["solved"]].iloc[0], set(runs["short"])
-    defaults = settings(preset(row["learner"]))
-    tips, mix = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"] * learnable, row["mix"]
+    defaults = settings_of(make_learner(row["learner"])) if row["learner"] in PRESETS else {}
+    tips = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"] * learnable
+    mix = row["mix"] if "mix" in defaults else np.nan
     if "ltl" in ranks and mix < _LARGE_MIX:
         tips.append(f"--set mix={min(10 * mix or defaults['mix'], _LARGE_MIX):.2g}, since random choices help the task")
     if "ltl" in ranks and not learnable:

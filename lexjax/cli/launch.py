@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import combinations
@@ -17,18 +18,22 @@ from lexjax.cli.cluster import join_cluster
 from lexjax.cli.controllers import check_files
 from lexjax.cli.parse import Trial
 from lexjax.cli.report import report
-from lexjax.cli.sources import import_problem, is_code
+from lexjax.cli.sources import import_problem, imported, is_code
 from lexjax.cli.terminal import note
 from lexjax.controller.table import fallback_column
 from lexjax.io.problem_file import stand_in
+from lexjax.learn.learner import Learner
 from lexjax.learn.learners import preset
+from lexjax.learn.tuning import names_of, retired_of
 from lexjax.problem import Problem
 from lexjax.study.devices import use_all_cores
 from lexjax.study.folder import begun
 from lexjax.study.hosts import HostLost
+from lexjax.study.learners import checked_learner, starting_learner, warn_of_unused, with_learners
+from lexjax.study.manifest import renewed
 from lexjax.study.plan import Plan
-from lexjax.study.request import named_problems, starting_settings
-from lexjax.study.settings import Setting, applied, checked, grid, overlap, whole_number
+from lexjax.study.request import named_problems
+from lexjax.study.settings import OF_A_RUN, Setting, applied, checked, grid, overlap, whole_number
 from lexjax.study.sweep import sweep
 from lexjax.study.variants import changed, problem_settings, simulator_of
 
@@ -56,8 +61,9 @@ def run_study(
     out = arguments["out"]
     check_files(controllers, out)
     files = [source for source in wanted.problems if not is_code(source)]
-    if files == wanted.problems:
-        _check_flags(wanted, arguments)
+    if files == wanted.problems and not any(map(is_code, [wanted.preset or "", *wanted.axes.get("learner", ())])):
+        with warnings.catch_warnings(action="ignore"):  # They are given once, on the real problems.
+            _check_flags(wanted, arguments)
     loaded = dict(zip(files, named_problems(files).items(), strict=True)) if files else {}
     resume = f"The same command goes on from the last save in {out}." if out else "Give --out DIR to keep work saved."
     if joined := join_cluster(*cluster):  # Before the user's code, which may start JAX.
@@ -109,17 +115,45 @@ def _settings(wanted: Wanted, problems: dict[str, Problem], steps: Any, stored: 
     for (first, names), (second, others) in combinations(given.items(), 2):
         if twice := overlap(names, others):
             raise InputError(f"`{twice}` is given by both {first} and {second}. Keep one.")
+    if apart := [name for name in wanted.changes if name in OF_A_RUN]:
+        raise InputError(f"--set has `{apart[0]}`. Give it as --{'preset' if apart[0] == 'learner' else apart[0]}.")
+    stored = stored and renewed(stored, same_steps=True)
     if wanted.preset is None:
-        base = starting_settings(problems.values(), [name for names in given.values() for name in names], steps, stored)
+        base = starting_learner(problems.values(), [name for names in given.values() for name in names], steps, stored)
     else:
-        base = preset(wanted.preset)
-    changes = checked(base, own, wanted.changes)
+        base = checked_learner(_own_learner(wanted.preset) or preset(wanted.preset))
+    axes = wanted.axes.copy()
+    if "learner" in axes:  # Only a flag can name code, and never a list.
+        axes["learner"] = [_own_learner(name) or name for name in axes["learner"]]
+    rows = with_learners(grid(axes, rows or [{}]), base, wanted.preset is not None, stored)
+
+    # `--set` changes each learner that has the setting.
+    learners = {learner.name: learner for learner in (row.get("learner", base) for row in rows)}
+    changes: Setting = {}
+    for name, value in wanted.changes.items():
+        owner = next((each for each in learners.values() if _has(each, name)), next(iter(learners.values())))
+        changes[name] = checked(owner, own, {name: value})[name]
+
+    def under_set(learner: Learner) -> Learner:
+        return applied(learner, {name: value for name, value in changes.items() if _has(learner, name)})
+
+    warn_of_unused(base, [changes | {"learner": learner} for learner in learners.values()])
+    learners = {name: under_set(learner) for name, learner in learners.items()}
+    rows = [row | {"learner": learners[row["learner"].name]} if "learner" in row else row for row in rows]
     return {
         "problems": {name: changed(problem, changes) for name, problem in problems.items()},
-        "hyper": applied(base, changes),
-        "vary": grid(wanted.axes, rows or [{}]) if wanted.axes or rows else None,
+        "hyper": under_set(base),
+        "vary": rows if axes or wanted.listed else None,
         "ranges": wanted.ranges,
     }
+
+
+def _own_learner(source: str) -> Learner | None:
+    return imported(source, Learner, "lexjax.Learner(init, step, controller)")[1] if is_code(source) else None
+
+
+def _has(learner: Learner, name: str) -> bool:
+    return name in names_of(learner) or name in retired_of(learner)
 
 
 def _seeds(wanted: Wanted, stored: Plan | None) -> Sequence[int]:

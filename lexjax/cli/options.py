@@ -30,6 +30,7 @@ Fallback = Annotated[
         metavar="ACTION", help="What the controller does for NaN, and in states that it never met: a number or name."
     ),
 ]
+Unfinished = Annotated[bool, Option("--unfinished", help="Take the runs under way, as their checkpoints have them.")]
 RunNumber = Annotated[int | None, Option("--run", metavar="N", help="Take the controller of run N, not of the best.")]
 
 Seeds = Annotated[int | None, Option(metavar="N", help="How many seeds to run; by default 1.")]
@@ -43,8 +44,8 @@ Preset = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The learner and the settings to start from: synchronous, episodes, from_start, paper or csrl. By default "
-        "synchronous, unless a setting of episodes is named.",
+        help="The learner and the settings to start from: synchronous, episodes, from_start, paper, csrl, or your own "
+        "as my_module:learner. By default synchronous, unless a setting of episodes is named.",
     ),
 ]
 Changes = Annotated[

@@ -59,26 +59,35 @@ def parse_action(text: str | None) -> int | str | None:
     return int(text) if text and re.fullmatch(r"\s*[-+]?\d+\s*", text) else text
 
 
-def parse_patience(text: str) -> Any:
+def parse_patience(text: str, place: str = "--patience") -> Any:
     """`--patience 1000`, `--patience auto` or `--patience never`."""
     word = text.strip().lower()
     if word in ("auto", "never"):
         return None if word == "never" else word
     try:
-        return parse_value(text, "--patience")
+        return parse_value(text, place)
     except InputError:
-        raise InputError(f"--patience has {text!r}. Give a number of steps such as 1000, or auto, or never.") from None
+        raise InputError(f"{place} has {text!r}. Give a number of steps such as 1000, or auto, or never.") from None
+
+
+def parse_setting(name: str, text: str, place: str) -> Any:
+    """The value of a setting. Only a learner's and a patience may be a word."""
+    return text.strip() if name == "learner" else (parse_patience if name == "patience" else parse_value)(text, place)
 
 
 def parse_changes(items: list[str]) -> dict[str, Any]:
     """`--set name=value`."""
-    return {name: parse_value(text, f"--set {name}") for name, text in _pairs("--set", items, "mix=0.05").items()}
+    return {
+        name: parse_setting(name, text, f"--set {name}") for name, text in _pairs("--set", items, "mix=0.05").items()
+    }
 
 
 def parse_grid(items: list[str]) -> dict[str, list[Any]]:
     """`--vary name=v1,v2`."""
     pairs = _pairs("--vary", items, "mix=0.01,0.05")
-    return {name: [parse_value(part, f"--vary {name}") for part in text.split(",")] for name, text in pairs.items()}
+    return {
+        name: [parse_setting(name, part, f"--vary {name}") for part in text.split(",")] for name, text in pairs.items()
+    }
 
 
 def parse_ranges(items: list[str]) -> dict[str, tuple[Any, ...]]:
@@ -113,7 +122,7 @@ def read_settings(path: Path) -> list[dict[str, Any]]:
                 given = {name: cell for name, cell in zip(names, cells, strict=True) if cell}
                 if "" in given:
                     raise InputError(f"{place} has a value in a column with no name. Name it in the header.")
-                settings.append({name: parse_value(cell, place) for name, cell in given.items()})
+                settings.append({name: parse_setting(name, cell, place) for name, cell in given.items()})
     if not settings:
         raise InputError(f"{path} lists no settings. Give their names in the first row, and a setting a row below.")
     return settings

@@ -16,7 +16,8 @@ from lexjax.cli.rules import describe_rules, members_table
 from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number, risk_row
 from lexjax.controller import Controller
 from lexjax.exact.verdict import RANKS
-from lexjax.learn.learners import learner_of, preset
+from lexjax.learn import learner
+from lexjax.learn.learners import PRESETS, make_learner
 from lexjax.study.judges import BESTS, SAMPLED, VALUES, Sampled, assessment
 from lexjax.study.settings import shown
 from lexjax.study.study import Study
@@ -84,7 +85,7 @@ def _exact(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results,
     words = formulas(study.problem(table.index[0]))
     blocks = [_by_problem(table) if len(bests) > 1 else _figures(table, words, learned=len(ranking) == 1)]
     verdicts = ["solved"] if table["prompt"].all() else ["solved", "prompt"]
-    blocks += [_ranking(ranking, study.varied, (*verdicts, *RANKS))] if len(ranking) > 1 else []
+    blocks += [_ranking(ranking, study._shown, (*verdicts, *RANKS, *_costs(study)))] if len(ranking) > 1 else []
     counts = (f"{name.title()}: {table[name].sum():,} of {counted(table[name].count(), 'run')}." for name in verdicts)
     return [*blocks, " ".join(counts)], remarks
 
@@ -97,12 +98,18 @@ def _sampled(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Result
         return record | {name: int(best[name]) for name in ("episodes", "horizon")}, [*result.remarks, _HORIZON]
     blocks, figures = [], [name for name in ("safety", "ltl", "late_share", "reward") if ranking[name].notna().any()]
     if len(ranking) > 1:
-        blocks.append(_ranking(ranking, study.varied, figures))
+        blocks.append(_ranking(ranking, study._shown, [*figures, *_costs(study)]))
     elif len(table) > 1:
         blocks.append(_spread(table))
     whose = [best["problem"]] * (table["problem"].nunique() > 1) + [f"{n}={shown(best[n])}" for n in study.varied]
     heading = f"The best is run {study.best_run} ({', '.join([*whose, f'seed {best.seed}'])}). " * (len(table) > 1)
     return [*blocks, f"{heading}{result}"], [_HORIZON]
+
+
+def _costs(study: Study) -> list[str]:
+    """The figures that a ranking shows after reward. Violations matter where learners are compared."""
+    names = ["wait", "violations"] if "learner" in study.varied else ["wait"]
+    return [name for name in names if study.table[name].gt(0).any()]
 
 
 def _bests(study: Study) -> Bests:
@@ -121,8 +128,10 @@ def _record(study: Study, ranking: pd.DataFrame, figures: Sequence[str]) -> dict
     """What JSON tells however the runs were judged. What needs the best possible is null."""
     table = study.table
     names = ["run", "problem", "setting", *study.varied, "seed", "steps", *figures, "patience", "solved", "short"]
-    runs = table.reset_index()[[*names, "prompt", "estimated", "mismatched"]].to_dict("records")
-    record = {"steps": runs[0]["steps"] if table["steps"].nunique() == 1 else None, "learner": table["learner"].iloc[0]}
+    runs = table.reset_index()[
+        [*dict.fromkeys([*names, "prompt", "estimated", "mismatched", "learner", "violations"])]
+    ].to_dict("records")
+    record = {name: runs[0][name] if table[name].nunique() == 1 else None for name in ("steps", "learner")}
     record |= {mark: bool(table[mark].any()) for mark in ("sampled", "estimated", "mismatched")}
     empty = {"best": None} if record["sampled"] else {}
     return record | empty | {"solved": None, "prompt": None, "summary": ranking.to_dict("records"), "runs": runs}
@@ -131,12 +140,12 @@ def _record(study: Study, ranking: pd.DataFrame, figures: Sequence[str]) -> dict
 def _remarks(study: Study, ranking: pd.DataFrame, bests: Bests) -> list[str]:
     """About each problem, under the first setting of the ranking."""
     table, remarks = study.table, []
-    first = table[table["setting"] == ranking["setting"].iloc[0]]
+    first = table[(table[study._rivals] == ranking[study._rivals].iloc[0]).all(axis=1)]
     for name, runs in first.groupby("problem", sort=False):
         best, wait = bests[name, runs["discount"].iloc[0]], runs["wait"].quantile(interpolation="higher")
         problem = study.problem(runs.index[0])
-        usual, patience = preset(runs["learner"].iloc[0]), runs["patience"].iloc[0]
-        steps = learner_of(usual).default_steps(problem, usual)
+        who, patience = runs["learner"].iloc[0], runs["patience"].iloc[0]
+        steps = learner.counted(make_learner(who), "default_steps", problem) if who in PRESETS else 0
         late = advice.not_prompt(runs)
         faults = [
             *advice.falling_short(runs, steps, advice.could_be_learned(problem, runs)),
@@ -163,7 +172,7 @@ def _heading(table: pd.DataFrame, seconds: float | None) -> str:
     steps = counted(most, "step") if least == most else f"{least:,} to {most:,} steps"
     took = "" if seconds is None else f", in {seconds:,.1f} s"
     subject = names[0] if len(names) == 1 else counted(len(names), "problem")
-    how = ", learned in episodes" if table["learner"].iloc[0] == "episodes" else ""
+    how = ", learned in episodes" if (table["learner"] == "episodes").all() else ""
     return f"{subject}: {counted(len(table), 'run')} of {steps}{how}{took}"
 
 
@@ -208,6 +217,9 @@ def _ranking(ranking: pd.DataFrame, varied: tuple[str, ...], figures: Sequence[s
         value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
         if name in ("solved", "prompt"):
             return f"{value:.0%} ({low:.0%} to {high:.0%})"
+        if name in ("wait", "violations"):
+            ends = [figure("wait", end) for end in (low, high)]
+            return figure("wait", value) + (f" ({ends[0]} to {ends[1]})" if ends[0] != ends[1] else "")
         half = max(high - value, value - low)
         return figure(name, value) + (f" ± {number(half, 2)}" if half > 1e-9 else "")
 

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 from lexjax._util.errors import InputError, suggest
 from lexjax.io.problem_file import load_problem
@@ -30,10 +31,13 @@ def one_problem(source: str) -> Problem:
 
 
 def import_problem(source: str) -> tuple[str, Problem]:
-    """A name for `module:name` or `file.py:name`, and the problem that it is or returns.
+    """A name for `module:name` or `file.py:name`, and the problem that it is or returns."""
+    return imported(source, Problem, "lexjax.make_problem(environment, safety=..., ltl=...)")
 
-    An error in the user's own code keeps its traceback.
-    """
+
+def imported(source: str, kind: type, example: str) -> tuple[str, Any]:
+    """Likewise for anything of this kind. An error in the user's own code keeps its traceback."""
+    noun = kind.__name__.lower()
     place, _, name = source.rpartition(":")
     folder, module = Path(), place
     if place.endswith(".py"):
@@ -56,20 +60,17 @@ def import_problem(source: str) -> tuple[str, Problem]:
         if name not in names:
             hint = suggest(name, [other for other in names if not other.startswith("_")])
             raise InputError(f"{names.get('__file__') or module} has no {name!r}. {hint}")
-        problem = _called(source, names[name]) if callable(names[name]) else names[name]
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"{source} gives a {type(problem).__name__}, not a problem. "
-            "Return lexjax.make_problem(environment, safety=..., ltl=...)."
-        )
-    return f"{module}:{name}", problem
+        found = _called(source, names[name], noun) if callable(names[name]) else names[name]
+    if not isinstance(found, kind):
+        raise InputError(f"{source} gives a {type(found).__name__}, not a {noun}. Return {example}.")
+    return f"{module}:{name}", found
 
 
-def _called(source: str, function: Callable[..., object]) -> object:
+def _called(source: str, function: Callable[..., object], noun: str) -> object:
     try:
         inspect.signature(function).bind()
     except TypeError as error:
-        raise InputError(f"{source} is {error}. Name a function that takes none and returns a problem.") from None
+        raise InputError(f"{source} is {error}. Name a function that takes none and returns a {noun}.") from None
     except ValueError:  # Some built-in functions have no signature.
         pass
     return function()

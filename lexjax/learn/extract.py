@@ -1,6 +1,5 @@
-"""From a run's tables to its controller."""
+"""From a run, or from a table of choices, to a controller."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,95 +7,126 @@ from typing import Any
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from lexjax._compat import synchronous as old
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
-from lexjax.learn._xla.arithmetic import largest, least
 from lexjax.learn.episodes import extract as episodes
 from lexjax.learn.episodes.hyper import Episodic
-from lexjax.learn.learners import Settings, learner_of
-from lexjax.learn.rule import appraise
+from lexjax.learn.learner import Learner, controller_of, patience_of
 from lexjax.learn.run import Run
-from lexjax.learn.table import as_row, table_shape, tried
+from lexjax.learn.synchronous import loop as passes
+from lexjax.learn.table import table_shape
 from lexjax.problem import Problem
-
-# Choices tie if taking the worse one at every step would cost at most this share of the reward. Closer than that,
-# rounding in float32 would decide.
-_REWARD_TIE = 1e-3
 
 
 def make_controller(
-    problem: Problem, run: Run, patience: Patience = "auto", *, fallback: int | str | None = None
+    problem: Problem,
+    run: Run | None = None,
+    patience: Patience = "auto",
+    *,
+    fallback: int | str | None = None,
+    policy: Any = None,
 ) -> Controller:
     """The controller that a run has learned, or a batch of them for a batch of runs.
 
     It heads for the task where reward is indifferent, and elsewhere once in `patience` steps on average. "auto" is
     30 / (1 - discount). With None it only mixes, as in the paper, and so it does with "auto" after the presets `paper`
     and `csrl`. `fallback` is as in `Controller.with_fallback`.
+
+    In place of a run, `policy` takes a choice for each state and memory, [S, M]. The controller plays just that, with
+    no mixing or patience. Where a choice is not available, it takes the first action that is.
     """
-    _check_fit(problem, run)
     patience = check_patience(patience)
-    if isinstance(patience, str) and is_published(run.hyper):
-        patience = None
-    steps = jnp.float32(patience_steps(patience, problem.discount))
-    controller = _extract(replace(problem, source=None), run, steps)  # type: ignore[arg-type]
+    if policy is not None and (run is not None or not isinstance(patience, str | None)):
+        raise InputError("A `policy` is played as it is. Give it without a `run` or a `patience`.")
+    controller = (
+        _of_a_run(problem, _fitting(problem, run), patience) if policy is None else _of_choices(problem, policy)
+    )
     return controller if fallback is None else controller.with_fallback(fallback)
 
 
-@jax.numpy_rank_promotion("allow")
 def safe_actions(problem: Problem, run: Run) -> jax.Array:
     """[S, M, A] the actions that one run holds to be safest."""
-    _check_fit(problem, run)
-    if isinstance(run.hyper, Episodic):
-        return episodes.safe_actions(problem, run)
-    safe = appraise(as_row(run.table), learner_of(run.hyper).current(run)).safe
-    return jnp.moveaxis(safe[: problem.env.shape[1]], 0, -1)
+    if isinstance(_fitting(problem, run).hyper, Learner):
+        raise InputError(f"The learner {run.hyper.name!r} does not say which actions are safe. Train one of lexjax's.")
+    if isinstance(run.state, old.OldSynchronous):
+        return old.safe_choices(run.state, run.table, run.done, run.rounds)[..., : problem.env.shape[1]]
+    return (episodes if isinstance(run.hyper, Episodic) else passes).safe_actions(problem, run)
 
 
-def is_published(hyper: Settings) -> bool:
+def is_published(hyper: Any) -> bool:
     """Whether these are the presets `paper` or `csrl`, whichever of their numbers were changed."""
-    return getattr(hyper, "sarsa", False) and not getattr(hyper, "safe_jumps", True)
+    return isinstance(hyper, Episodic) and hyper.sarsa and not hyper.safe_jumps
 
 
-def _check_fit(problem: Problem, run: Run) -> None:
+def _fitting(problem: Problem, run: Any) -> Run:
     if not isinstance(run, Run):
         raise InputError(f"`run` is a {type(run).__name__}, not a Run. Pass what lexjax.train returned.")
-    if run.table.shape[-4:] != table_shape(problem):
-        raise InputError("The run's tables do not fit this problem. Pass the problem that it was trained on.")
-    chex.assert_type(run.table, float)
+    if not isinstance(run.hyper, Learner):
+        if run.table.shape[-4:] != table_shape(problem):
+            raise InputError("The run's tables do not fit this problem. Pass the problem that it was trained on.")
+        chex.assert_type(run.table, float)
+    return run
+
+
+def _of_a_run(problem: Problem, run: Run, patience: Patience) -> Controller:
+    if isinstance(run.hyper, Learner):
+        return _of_a_learner(problem, run, patience_of(run.hyper, patience))
+    mixes = isinstance(patience, str) and is_published(run.hyper)
+    steps = patience_steps(None if mixes else patience, problem.discount)
+    if isinstance(run.state, old.OldSynchronous):
+        tables = old.policy(run.state, run.table, run.done, run.rounds, problem.discount, steps)
+        extra = run.batch_shape[: len(run.batch_shape) - len(problem.batch_shape)]
+        shared = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, extra + leaf.shape), _shared(problem))
+        return Controller(**shared, **tables)
+    return _extract(replace(problem, source=None), run, jnp.float32(steps))  # type: ignore[arg-type]
 
 
 @jax.jit
-@jax.numpy_rank_promotion("allow")
 def _extract(problem: Problem, run: Run, patience: jax.Array) -> Controller:
     if run.done.ndim:
         axis, own = (0 if jnp.ndim(each) == run.done.ndim else None for each in (problem.discount, patience))
         return jax.vmap(_extract, (axis, 0, own))(problem, run, patience)
-    if isinstance(run.hyper, Episodic):
-        return episodes.extract(problem, run, patience)
-    now, row = learner_of(run.hyper).current(run), as_row(run.table)
-    state = appraise(row, now)
+    return (episodes.extract if isinstance(run.hyper, Episodic) else passes.controller)(problem, run, patience)
 
-    def soonest(among: jax.Array) -> jax.Array:
-        """And of those the safest action. An ε-move, which has no risk of its own, comes last."""
-        among, risk = among & (row.ltl >= largest(row.ltl, among)), jnp.where(row.risk < 0, jnp.inf, row.risk)
-        return among & (risk <= least(risk, among))
 
-    slack = _REWARD_TIE * (1 - problem.discount) * jnp.abs(state.value.reward)
-    rewarding = state.good & (state.value.reward - row.reward <= slack)
+def _of_a_learner(problem: Problem, run: Run, patience: Patience) -> Controller:
+    if not run.batch_shape:
+        return controller_of(run.hyper, problem, run.state, patience)
+    axis = 0 if len(problem.batch_shape) == len(run.batch_shape) else None
+    return jax.vmap(partial(_of_a_learner, patience=patience), (axis, 0))(problem, run)
 
-    first: Callable[[Any], jax.Array] = partial(jax.lax.argmax, axis=0, index_dtype=jnp.int32)
-    hopeful = (state.value.ltl > now.stuck_below) & (state.value.loss < 1)
+
+def _of_choices(problem: Problem, policy: Any) -> Controller:
+    (states, memories, choices, _), policy = table_shape(problem), jnp.asarray(policy)
+    if policy.shape != (states, memories) or not jnp.issubdtype(policy.dtype, jnp.integer):
+        raise InputError(
+            f"`policy` holds {policy.dtype} in the shape {policy.shape}. Give an integer for each state and memory, "
+            f"in the shape {(states, memories)}."
+        )
+    if not isinstance(policy, jax.core.Tracer) and not 0 <= np.min(policy) <= np.max(policy) < choices:
+        raise InputError(
+            f"`policy` has choices from {policy.min()} to {policy.max()}. Give them from 0 to {choices - 1}."
+        )
+    actions, jumps = jnp.asarray(problem.env.available), problem.automata.jumps >= 0
+    offered = jnp.concatenate([jnp.repeat(actions[:, None], memories, 1), jnp.repeat(jumps[None], states, 0)], -1)
+    allowed = (jax.nn.one_hot(policy, choices, dtype=bool) & offered).any(-1)
+    greedy = jnp.where(allowed, policy, offered.argmax(-1)).astype(jnp.int32)
     return Controller(
-        automata=problem.automata,
-        observations=problem.env.observations,
-        letters=problem.env.letters,
-        kept=jnp.moveaxis(state.good, 0, -1),
-        greedy=first(jnp.where(patience < jnp.inf, soonest(rewarding), state.greedy)),
-        pursuit=jnp.where(hopeful, first(soonest(state.good)), -1),
-        known=tried(row).any(axis=0),
-        mix=now.mix,
-        patience=patience,
-        vocabulary=problem.vocabulary,
+        **_shared(problem),
+        kept=jax.nn.one_hot(greedy, choices, dtype=bool),
+        greedy=greedy,
+        pursuit=jnp.full_like(greedy, -1),
+        known=jnp.ones_like(greedy, bool),
+        mix=jnp.float32(0),
+        patience=jnp.float32(jnp.inf),
     )
+
+
+def _shared(problem: Problem) -> dict[str, Any]:
+    """What a controller takes from its problem."""
+    seen = {"observations": problem.env.observations, "letters": problem.env.letters}
+    return seen | {"automata": problem.automata, "vocabulary": problem.vocabulary}

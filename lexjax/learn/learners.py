@@ -1,84 +1,82 @@
-"""The two learners behind one interface, their presets, and which one runs when none is named."""
+"""Our learners as `Learner`s, the presets, and which one runs when none is named."""
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import fields
-from typing import Any, NamedTuple
-
-import jax
+from dataclasses import fields, replace
+from typing import Any
 
 from lexjax._util.errors import InputError, suggest
+from lexjax.controller import Controller
+from lexjax.controller.patience import Patience
 from lexjax.envs.sampler import TableSampler
-from lexjax.learn.budget import whole_rounds
 from lexjax.learn.episodes import hyper as episodic
 from lexjax.learn.episodes import loop as episodes
-from lexjax.learn.episodes.hyper import Hyper
+from lexjax.learn.episodes.hyper import Episodic
+from lexjax.learn.extract import is_published, make_controller
+from lexjax.learn.learner import Learner
 from lexjax.learn.run import Run
 from lexjax.learn.synchronous import loop as passes
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.problem import Problem
 
-Settings = Hyper | Synchronous
+Settings = Episodic | Synchronous
 
-PRESETS: dict[str, Settings] = {"synchronous": Synchronous(), **episodic.PRESETS}
+# Each is the settings of one of the two below, or a `Learner` of that very name.
+PRESETS: dict[str, Settings | Learner] = {"synchronous": Synchronous(), **episodic.PRESETS}
 
 _SMALL, _LARGE = 2**12, 2**17  # pairs of a state and an action
 _FEWEST_PASSES = 256
 
 
-class Learner(NamedTuple):
-    """What a study needs of a learner. Its state is a pytree of arrays, and all of this works under `vmap`."""
+def _ours(name: str, loop: Any, finish: Callable[[Problem, Any], Run], **more: Any) -> Learner:
+    """The learner whose module has `start` and `advance`."""
 
-    name: str
-    start: Callable[[jax.Array, Problem, Any, int], Any]  # (key, problem, settings, steps) -> state
-    advance: Callable[[Problem, Any, Any], Any]  # (problem, state, rounds) -> state; any cut gives the same result
-    finish: Callable[[Problem, Any], Run]  # at any point
-    current: Callable[[Run], Any]  # the settings at that point, each as one number
-    steps_per_round: Callable[[Problem, Any], int]
-    default_steps: Callable[[Problem, Any], int]
-    pads: bool  # whether padding a problem leaves its results as they are
+    def controller(problem: Problem, state: Any, patience: Patience = "auto") -> Controller:
+        return make_controller(problem, finish(problem, state), patience)
+
+    return Learner(
+        init=loop.start,
+        step=lambda problem, state: loop.advance(problem, state, 1),
+        controller=controller,
+        name=name,
+        default_steps=lambda problem, _: loop.default_steps(problem),
+        advance=loop.advance,
+        finish=finish,
+        **more,
+    )
 
 
 _LEARNERS = {
-    Synchronous: Learner(
-        "synchronous",
-        passes.start,
-        passes.advance,
-        passes.finish,
-        passes.current_settings,
-        lambda problem, _: passes.steps_per_round(problem),
-        lambda problem, _: passes.default_steps(problem),
-        pads=False,
+    Synchronous: _ours(
+        "synchronous", passes, steps_per_round=lambda problem, _: passes.steps_per_round(problem), finish=passes.finish
     ),
-    Hyper: Learner(
+    Episodic: _ours(
         "episodes",
-        episodes.start,
-        episodes.advance,
-        lambda _, run: run,
-        episodes.current_settings,
-        lambda _, hyper: episodes.steps_per_round(hyper),
-        lambda problem, _: episodes.default_steps(problem),
-        pads=True,
+        episodes,
+        steps_per_round=lambda _, hyper: episodes.steps_per_round(hyper),
+        finish=lambda _, run: run,
+        patient=lambda hyper: not is_published(hyper),
+        padded_cost=lambda hyper, memories, choices: choices * (memories if hyper.counterfactual else 1),
     ),
 }
 
 
-def learner_of(hyper: object) -> Learner:
-    """The learner that takes these settings."""
+def make_learner(hyper: Learner | Settings | str = "synchronous") -> Learner:
+    """One of lexjax's learners as a `Learner`: from its settings, or from a preset's name, which it then bears."""
+    if isinstance(hyper, Learner):
+        return hyper
+    if isinstance(hyper, str):
+        return replace(make_learner(preset(hyper)), name=hyper)
     for kind, learner in _LEARNERS.items():
         if isinstance(hyper, kind):
-            return learner
+            return replace(learner, settings=hyper)
     raise InputError(
-        f"`hyper` is a {type(hyper).__name__}. Pass lexjax.Synchronous() or lexjax.Hyper(), with any settings changed."
+        f"`hyper` is a {type(hyper).__name__}. Give a lexjax.Synchronous, a lexjax.Episodic, a lexjax.Learner, or the "
+        "name of a preset."
     )
 
 
-def num_rounds(steps: int, problem: Problem, hyper: Settings) -> int:
-    """The rounds that a budget takes."""
-    return whole_rounds(steps, learner_of(hyper).steps_per_round(problem, hyper))
-
-
-def preset(name: str) -> Settings:
+def preset(name: str) -> Settings | Learner:
     """The settings of this name."""
     if name not in PRESETS:
         raise InputError(f"There is no preset {name!r}. {suggest(name, PRESETS)}")
@@ -88,10 +86,11 @@ def preset(name: str) -> Settings:
 def default_settings(problem: Problem, names: Iterable[str] = (), steps: int | None = None) -> Settings:
     """The settings to start from when no learner is named, but these settings and this budget are."""
     named = {str(name).partition(".")[0] for name in names} - {"mix"}
-    of_episodes, of_passes = ({each.name for each in fields(kind)} for kind in (Hyper, Synchronous))
+    of_episodes, of_passes = ({each.name for each in fields(kind)} for kind in (Episodic, Synchronous))
+    of_passes |= {*Synchronous.RETIRED}
     if named & (of_passes - of_episodes):
         return Synchronous()
-    return Hyper() if named & of_episodes or mostly_waste(problem, steps) else Synchronous()
+    return Episodic() if named & of_episodes or mostly_waste(problem, steps) else Synchronous()
 
 
 def mostly_waste(problem: Problem, steps: int | None = None) -> bool:

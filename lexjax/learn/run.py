@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from lexjax._compat.synchronous import of_pickle
 from lexjax._util.batches import Batched
 from lexjax.learn.table import Q
 
@@ -15,8 +16,8 @@ from lexjax.learn.table import Q
 class Run(Batched):
     """What `train` gives: turn it into a controller with `make_controller`. A batch has leading axes on every leaf.
 
-    Axes as in `table.py`, and X = S × M product states. Only `hyper`, `table` and `q` are public. For episodes this is
-    the whole state of training; the synchronous learner leaves `visited`, `listed` and `met` at None.
+    Axes as in `table.py`, and X = S × M product states. Only `hyper`, `table`, `q` and `state` are public. For episodes
+    this is the whole state of training; the synchronous learner leaves `visited`, `listed` and `met` at None.
     """
 
     hyper: Any  # the settings of the learner that ran
@@ -27,10 +28,19 @@ class Run(Batched):
     seed: Any  # uint32 [4]
     done: Any  # int32 [] rounds so far
     rounds: Any  # int32 [] rounds in the budget
+    state: Any = None  # of a user's learner, which is then `hyper`, and has no table
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A synchronous run that was pickled before format 3 keeps what its own controller needs."""
+        if "state" not in fields and fields["visited"] is None:
+            fields = fields | {"state": of_pickle(fields["hyper"], fields["done"])}
+        vars(self).update(fields)
 
     @property
     def q(self) -> Q:
         """The table's `.risk`, `.loss`, `.ltl` and `.reward`, each [S, M, C]."""
+        if self.table is None:
+            raise AttributeError(f"A run of the learner {self.hyper.name!r} has no table. Its own arrays are `state`.")
         return Q(*jnp.unstack(self.table, axis=-1))
 
     @property

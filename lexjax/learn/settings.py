@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from lexjax._compat.synchronous import dotted
 from lexjax._util.errors import InputError, suggest
 from lexjax.learn.episodes.decay import Decay as Decay  # Released pickles look for it here, and for `Schedule`.
 from lexjax.learn.episodes.decay import Schedule, check_schedule, decaying, spelled_out
@@ -33,8 +34,11 @@ def settings(hyper: Any) -> dict[str, Any]:
 
 def with_settings(hyper: S, changes: Mapping[str, Any]) -> S:
     """Change settings by dotted name, and check them. A number for a decaying setting's bare name is held constant."""
-    hyper = spelled_out(hyper)
+    hyper, retired = spelled_out(hyper), dotted(getattr(hyper, "RETIRED", ()))
+    warn_of_retired([name for name in changes if name in retired])
     for name, value in changes.items():
+        if name in retired:
+            continue
         head, _, part = name.partition(".")
         if part and isinstance(getattr(hyper, head, None), Schedule):
             raise InputError(f"The setting {head} is a schedule, so it has no {part}. Give a Decay in its place.")
@@ -56,6 +60,13 @@ def warn_of_dropped_parts(hyper: Any, changes: Iterable[Mapping[str, Any]]) -> N
                 f"To drop it, give {part}=0.",
                 stacklevel=1,
             )
+
+
+def warn_of_retired(names: Iterable[str]) -> None:
+    """Say that these settings, if there are any, mean nothing."""
+    if heads := list(dict.fromkeys(f"`{name.partition('.')[0]}`" for name in names)):
+        subject = f"{', '.join(heads)} no longer {'have' if len(heads) > 1 else 'has'}"
+        warnings.warn(f"{subject} any effect: the synchronous learner has other settings now.", stacklevel=3)
 
 
 def check_settings(hyper: Any) -> None:

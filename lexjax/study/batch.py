@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -12,9 +13,9 @@ from numpy.typing import NDArray
 from lexjax.controller import Controller
 from lexjax.controller.patience import Patience
 from lexjax.envs.sampler import TableSampler
-from lexjax.learn.extract import make_controller
-from lexjax.learn.learners import Learner, Settings
+from lexjax.learn.learner import Learner, advanced, controller_of
 from lexjax.problem import Problem
+from lexjax.study.checkpoints import revived, storable
 from lexjax.study.devices import SPLIT, WHOLE, compiler_options, filled, on_devices, place
 from lexjax.study.groups import Group
 
@@ -23,22 +24,23 @@ class Batch:
     """Runs of one group, filled up to `size`, which the devices divide. Equal sizes share their compiled programs."""
 
     def __init__(self, group: Group, runs: NDArray[np.int64], size: int, devices: list[Any], state: Any) -> None:
-        self._count, self._patience = len(runs), group.plan.patience
-        self._form = _Form(group.learner, jax.tree.structure(group.problem), group.varies, tuple(devices))
+        self._count, self._patience = len(runs), group.patience
+        learner = replace(group.learner, settings=None)
+        self._form = _Form(learner, jax.tree.structure(group.problem), group.varies, tuple(devices))
         start, self._advance, self._extract = _programs(devices[0], isinstance(group.problem.env, TableSampler))
-        seeds, leaves, hypers = group.inputs(filled(runs, size))
+        seeds, leaves, settings = group.inputs(filled(runs, size))
         self._leaves = [place(leaf, devices, spec) for leaf, spec in zip(leaves, self._form.specs, strict=True)]
         if state is None:
-            self._state = start(self._form, self._leaves, *place((seeds, hypers), devices, SPLIT), group.points[-1])
+            self._state = start(self._form, self._leaves, *place((seeds, settings), devices, SPLIT), group.points[-1])
         else:
             members = filled(np.arange(len(runs)), size)
-            self._state = place(jax.tree.map(lambda leaf: leaf[members], state), devices, SPLIT)
+            self._state = place(revived(jax.tree.map(lambda leaf: leaf[members], state), group.layout), devices, SPLIT)
 
     def compile(self) -> None:
         """Make both programs ready. The compiler mostly keeps to one core, so they are compiled side by side."""
         with ThreadPoolExecutor(1) as pool:
             training = pool.submit(self._advance.lower(self._form, self._leaves, self._state, np.int32(0)).compile)
-            self.controllers()
+            self.results()
             training.result()
         self.advance(0)
 
@@ -48,11 +50,13 @@ class Batch:
 
     def state(self) -> Any:
         """The runs as they are now, on the host."""
-        return self._fetch(self._state)
+        return self._fetch(storable(self._state))
 
-    def controllers(self) -> Controller:
-        """Their controllers, still padded, and with no vocabulary."""
-        return self._fetch(self._extract(self._form, self._leaves, self._state, self._patience))
+    def results(self) -> tuple[Controller, NDArray[np.float64]]:
+        """Their controllers, still padded and with no vocabulary, and their violations so far, or NaN."""
+        controllers, violations = self._fetch(self._extract(self._form, self._leaves, self._state, self._patience))
+        counts = np.full(self._count, -1.0) if violations is None else violations.astype(float)
+        return controllers, np.where(counts < 0, np.nan, counts)
 
     def _fetch(self, tree: Any) -> Any:
         # A copy, since a view of a CPU device's buffer would stop the next call from reusing it.
@@ -62,7 +66,7 @@ class Batch:
 class _Form(NamedTuple):
     """What a compiled program depends on, besides shapes. A problem is passed as its leaves."""
 
-    learner: Learner
+    learner: Learner  # without its settings
     structure: Any
     varies: tuple[bool, ...]  # which leaves have a batch axis
     devices: tuple[Any, ...]
@@ -92,20 +96,21 @@ def _programs(device: Any, of_tables: bool) -> tuple[Any, ...]:
     )
 
 
-def _start(form: _Form, leaves: list[Any], seeds: jax.Array, hypers: Settings, steps: int) -> Any:
-    def start(problem: Problem, seed: jax.Array, hyper: Settings) -> Any:
-        return form.learner.start(jax.random.key(seed), problem, hyper, steps)
+def _start(form: _Form, leaves: list[Any], seeds: jax.Array, settings: Any, steps: int) -> Any:
+    def start(problem: Problem, seed: jax.Array, settings: Any) -> Any:
+        return form.learner.init(jax.random.key(seed), problem, settings, steps)
 
-    return form.batched(start, True, True)(leaves, seeds, hypers)
+    return form.batched(start, True, True)(leaves, seeds, settings)
 
 
 def _advance(form: _Form, leaves: list[Any], state: Any, rounds: jax.Array) -> Any:
-    return form.batched(form.learner.advance, True, False)(leaves, state, rounds)
+    return form.batched(partial(advanced, form.learner), True, False)(leaves, state, rounds)
 
 
-def _extract(form: _Form, leaves: list[Any], state: Any, patience: Patience) -> Controller:
-    def extract(problem: Problem, state: Any) -> Controller:
-        return make_controller(problem, form.learner.finish(problem, state), patience)
+def _extract(form: _Form, leaves: list[Any], state: Any, patience: Patience) -> tuple[Controller, Any]:
+    def extract(problem: Problem, state: Any) -> tuple[Controller, Any]:
+        count = form.learner.violations
+        return controller_of(form.learner, problem, state, patience), count and count(state)
 
     return form.batched(extract, True)(leaves, state)
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax import __version__
-from lexjax._util.archive import read_archive, reporting_damage, write_archive
+from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
 from lexjax._util.errors import InputError
 
 _KIND = "checkpoint"
@@ -27,24 +27,26 @@ class Checkpoint:
     runs: NDArray[np.int64]  # [R]
     rounds: int
     values: NDArray[np.float64]  # [R, T, V] at the T curve points that they have passed
-    state: Any  # the learner's
+    violations: NDArray[np.float64]  # [R, T] NaN if they are not counted
+    state: Any  # the learner's, as `storable` gives it
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, study: str) -> None:
     """Store runs of the study with this identity."""
     meta = {"study": study, "lexjax": __version__, "rounds": checkpoint.rounds}
-    write_archive(path, _KIND, meta, {"runs": checkpoint.runs, "values": checkpoint.values} | _named(checkpoint.state))
+    arrays = {name: getattr(checkpoint, name) for name in ("runs", "values", "violations")}
+    write_archive(path, _KIND, meta, arrays | _named(checkpoint.state))
 
 
 def survey(path: Path, study: str, layouts: list[Any], group_of: NDArray[np.intp]) -> tuple[list[int], int]:
     """The runs in a checkpoint and their rounds. If it cannot be used, a warning and no runs."""
     try:
         with reporting_damage(path):
-            meta, arrays = read_archive(path, _KIND)
+            meta, arrays = read_arrays(path)
             runs = arrays["runs"]
             found = {name: (array.shape[1:], array.dtype) for name, array in arrays.items() if name.startswith("state")}
-            wanted = {name: (leaf.shape, leaf.dtype) for name, leaf in _named(layouts[group_of[runs[0]]]).items()}
-            if (meta["study"], found) == (study, wanted):
+            wanted = _named(jax.eval_shape(storable, layouts[group_of[runs[0]]]))
+            if (meta["study"], found) == (study, {name: (leaf.shape, leaf.dtype) for name, leaf in wanted.items()}):
                 return runs.tolist(), int(meta["rounds"])
         cause = f"{path} was saved by another study, or by a version of lexjax whose learner kept other arrays."
     except InputError as error:
@@ -56,10 +58,43 @@ def survey(path: Path, study: str, layouts: list[Any], group_of: NDArray[np.intp
 def read_checkpoint(path: Path, runs: NDArray[np.int64], layout: Any) -> Checkpoint:
     """Some of the runs in a checkpoint that `survey` has passed. `layout` gives the shapes of one."""
     with reporting_damage(path):
-        meta, arrays = read_archive(path, _KIND)
+        meta, arrays = read_arrays(path)
         rows = np.searchsorted(arrays["runs"], runs)
         state = jax.tree.unflatten(jax.tree.structure(layout), [arrays.pop(name)[rows] for name in _named(layout)])
-        return Checkpoint(runs, int(meta["rounds"]), arrays["values"][rows], state)
+        return Checkpoint(runs, int(meta["rounds"]), arrays["values"][rows], arrays["violations"][rows], state)
+
+
+def read_arrays(path: Path) -> tuple[Meta, Arrays]:
+    """All that a checkpoint holds. Before format 3, no violations were counted. Call it within `reporting_damage`."""
+    meta, arrays = read_archive(path, _KIND)
+    arrays.setdefault("violations", np.full(arrays["values"].shape[:2], np.nan))
+    return meta, arrays
+
+
+def storable(state: Any) -> Any:
+    """A state whose arrays NumPy can store: random keys as their words, and numbers such as bfloat16 as their bits."""
+
+    def plain(leaf: Any) -> Any:
+        if _is_key(leaf):
+            return jax.random.key_data(leaf)
+        return leaf if leaf.dtype.kind in "biuf" else leaf[..., None].view(np.uint8)
+
+    return jax.tree.map(plain, state)
+
+
+def revived(state: Any, layout: Any) -> Any:
+    """Undo `storable`."""
+
+    def typed(leaf: Any, like: Any) -> Any:
+        if _is_key(like):
+            return jax.random.wrap_key_data(leaf, dtype=like.dtype)
+        return leaf if leaf.dtype == like.dtype else leaf.view(like.dtype)[..., 0]
+
+    return jax.tree.map(typed, state, layout)
+
+
+def _is_key(leaf: Any) -> bool:
+    return jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
 def _named(state: Any) -> dict[str, Any]:

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from lexjax._compat.synchronous import NAME as OLD_NAME
 from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax._util.errors import InputError
 from lexjax._util.fingerprint import fingerprint
-from lexjax.study.layout import CHECKPOINTS, LOCK, MANIFEST, OWN_FILES, RUNS
+from lexjax.study.layout import CHECKPOINTS, LOCK, MANIFEST, OWN_FILES, RENEWED, RUNS
 from lexjax.study.lock import locked
-from lexjax.study.manifest import differences, pack_plan, unpack_plan
+from lexjax.study.manifest import describe, differences, pack_plan, renewed, unpack_plan
 from lexjax.study.parts import Part, read_part, versions, write_part
 from lexjax.study.plan import Plan
 
@@ -33,18 +34,33 @@ class Folder:
             self.plan = unpack_plan(meta, arrays)
             self.identity: str = meta["identity"]  # Its other files carry this.
             self.versions: dict[str, str] = dict(meta["versions"])
+        self.under_way = path / CHECKPOINTS / (RENEWED if self.plan.outdated or self.plan.former else "")
 
     def check_same(self, plan: Plan) -> None:
         """Refuse to go on with another study than the one in here."""
-        if found := differences(self.plan, plan):
+        if found := differences(renewed(self.plan, self.plan.points == plan.points), plan):
             raise InputError(
                 f"{self.path} holds a different study, with other {found}. It was left as it is. "
                 "Choose another folder, or repeat the command that made it."
             )
 
+    def renew(self, plan: Plan) -> None:
+        """Record that an outdated study goes on under this plan, which holds the former one, and say so."""
+        meta, arrays = read_archive(self.path / MANIFEST, "study")
+        write_archive(self.path / MANIFEST, "study", meta | describe(plan), arrays)
+        again = (
+            " Those that were under way begin again. Their checkpoints are kept, and `lexjax evaluate --unfinished` or "
+            "load_study(..., unfinished=True) opens them."
+        )
+        warnings.warn(
+            f"{self.path} was begun by an earlier synchronous learner. Its finished runs stay, under the learner "
+            f"{OLD_NAME!r}, and today's makes the rest.{again if self.old_checkpoints() else ''}",
+            stacklevel=1,
+        )
+
     def read_parts(self) -> list[Part]:
         """All that is finished."""
-        return [self.read_part(path.name) for path in self._files(RUNS)]
+        return [self.read_part(path.name) for path in _files(self.path / RUNS)]
 
     def read_part(self, name: str) -> Part:
         """One file of finished runs."""
@@ -55,26 +71,25 @@ class Folder:
 
     def write_part(self, part: Part) -> Part:
         """Store finished runs."""
-        return write_part(self._file(RUNS, part.runs), part, self.identity)
+        return write_part(_file(self.path / RUNS, part.runs), part, self.identity)
 
     def checkpoints(self) -> list[Path]:
         """The files of runs under way."""
-        return self._files(CHECKPOINTS)
+        return _files(self.under_way)
+
+    def old_checkpoints(self) -> list[Path]:
+        """The files of runs that an earlier learner left unfinished."""
+        return _files(self.path / CHECKPOINTS) if self.under_way.name == RENEWED else []
 
     def checkpoint(self, runs: NDArray[np.int64]) -> Path:
         """The file for these runs while they are under way."""
-        return self._file(CHECKPOINTS, runs)
+        return _file(self.under_way, runs)
 
     def remove_checkpoints(self) -> None:
         """Tidy up once every run is finished."""
-        shutil.rmtree(self.path / CHECKPOINTS, ignore_errors=True)
-
-    def _files(self, kind: str) -> list[Path]:
-        return sorted((self.path / kind).glob("[0-9]*.npz"))  # Not the hidden twins that macOS leaves in copies.
-
-    def _file(self, kind: str, runs: NDArray[np.int64]) -> Path:
-        make_folder(self.path / kind)
-        return self.path.absolute() / kind / f"{runs[0]:08d}-{fingerprint(runs).hex()[:12]}.npz"
+        shutil.rmtree(self.under_way, ignore_errors=True)
+        with suppress(OSError):
+            (self.path / CHECKPOINTS).rmdir()
 
 
 def begun(path: str | os.PathLike[str] | None) -> Folder | None:
@@ -93,7 +108,7 @@ def claim(path: Path, plan: Plan) -> Iterator[Folder]:
             write_archive(path / MANIFEST, "study", *pack_plan(plan))
         folder = Folder(path)
         folder.check_same(plan)
-        for place in (path, path / RUNS, path / CHECKPOINTS):
+        for place in (path, path / RUNS, folder.under_way):
             for scrap in place.glob(".lexjax-*.tmp"):  # What a killed writer left.
                 with suppress(OSError):
                     scrap.unlink()
@@ -120,6 +135,15 @@ def warn_of_other_versions(folder: Folder) -> None:
                 "Its results may differ from those of an unbroken study.",
                 stacklevel=1,
             )
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("[0-9]*.npz"))  # Not the hidden twins that macOS leaves in copies.
+
+
+def _file(folder: Path, runs: NDArray[np.int64]) -> Path:
+    make_folder(folder)
+    return folder.absolute() / f"{runs[0]:08d}-{fingerprint(runs).hex()[:12]}.npz"
 
 
 def _check_free(path: Path) -> None:

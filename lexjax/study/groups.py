@@ -2,18 +2,21 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax.learn.episodes.pad import pad_problems
-from lexjax.learn.learners import Learner, Settings, learner_of, num_rounds
+from lexjax.controller.patience import Patience
+from lexjax.learn.learner import Learner, counted
 from lexjax.problem import Problem
+from lexjax.study.checkpoints import storable
 from lexjax.study.memory import check_fits
+from lexjax.study.pad import pad_problems
 from lexjax.study.plan import Plan, Variant
 from lexjax.study.variants import simulator_of, with_params
 
@@ -30,18 +33,23 @@ class Group:
 
     plan: Plan
     problems: dict[int, Problem]  # their arrays alone, by their index in the plan
-    hypers: dict[int, Settings]  # by the index of their setting
+    learners: dict[int, Learner]  # by the index of their setting
 
     @property
     def runs(self) -> NDArray[np.int64]:
         """Their numbers in the plan."""
-        grid = np.ix_(sorted(self.problems), sorted(self.hypers), range(len(self.plan.seeds)))
+        grid = np.ix_(sorted(self.problems), sorted(self.learners), range(len(self.plan.seeds)))
         return np.ravel_multi_index(grid, self.plan.shape).ravel().astype(np.int64)
 
     @property
     def points(self) -> tuple[int, ...]:
         """The steps at which the runs are evaluated."""
-        return self.plan.points[next(iter(self.problems))]
+        return self.plan.course(next(iter(self.learners))).points[next(iter(self.problems))]
+
+    @property
+    def patience(self) -> Patience:
+        """That of their controllers."""
+        return self.plan.patience_of(next(iter(self.learners)))
 
     @property
     def problem(self) -> Problem:
@@ -49,50 +57,45 @@ class Group:
         return next(iter(self.problems.values()))
 
     @property
-    def hyper(self) -> Settings:
-        """Any one of the settings."""
-        return next(iter(self.hypers.values()))
-
-    @property
     def learner(self) -> Learner:
-        """What trains them."""
-        return learner_of(self.hyper)
+        """What trains them, under any one of the settings."""
+        return next(iter(self.learners.values()))
 
     @property
     def steps_per_round(self) -> int:
         """The steps in a round of one run."""
-        return self.learner.steps_per_round(self.problem, self.hyper)
+        return counted(self.learner, "steps_per_round", self.problem)
 
     def rounds(self, steps: int) -> int:
         """The rounds that so many steps take."""
-        return num_rounds(steps, self.problem, self.hyper)
+        return self.learner.rounds(self.problem, steps)
 
     @cached_property
     def varies(self) -> tuple[bool, ...]:
         """For each leaf of a problem, whether runs differ in it. The other leaves are shared, not copied."""
-        variants = {self.plan.variant(problem, setting) for problem in self.problems for setting in self.hypers}
+        variants = {self.plan.variant(problem, setting) for problem in self.problems for setting in self.learners}
         columns = zip(*map(self._leaves, variants), strict=True)
         return tuple(not all(leaf is first or np.array_equal(leaf, first) for leaf in rest) for first, *rest in columns)
 
     @cached_property
     def layout(self) -> Any:
         """The shapes of one run's state."""
-        start, steps = self.learner.start, self.points[-1]
-        return jax.eval_shape(lambda p, h: start(jax.random.key(0), p, h, steps), self.problem, self.hyper)
+        start, steps = self.learner.init, self.points[-1]
+        return jax.eval_shape(lambda p, s: start(jax.random.key(0), p, s, steps), self.problem, self.learner.settings)
 
-    @property
+    @cached_property
     def state_bytes(self) -> int:
         """The size of one run's state."""
-        return _bytes(self.layout)
+        return max(1, _bytes(jax.eval_shape(storable, self.layout)))
 
-    def inputs(self, runs: NDArray[np.int64]) -> tuple[NDArray[np.uint32], list[Any], Settings]:
+    def inputs(self, runs: NDArray[np.int64]) -> tuple[NDArray[np.uint32], list[Any], Any]:
         """The seeds, the leaves of the problems, and the settings of some runs, with a first axis where they differ."""
         problems, settings, seeds = (indices.tolist() for indices in self.plan.locate(runs))
         rows = [self._leaves(self.plan.variant(*pair)) for pair in zip(problems, settings, strict=True)]
         columns = zip(self.varies, zip(*rows, strict=True), strict=True)
         leaves = [np.stack(column) if varies else column[0] for varies, column in columns]
-        hypers = jax.tree.map(lambda *values: np.array(values, np.float64), *(self.hypers[s] for s in settings))
-        return np.array([self.plan.seeds[seed] for seed in seeds], np.uint32), leaves, hypers
+        numbers = jax.tree.map(lambda *values: np.array(values), *(self.learners[s].settings for s in settings))
+        return np.array([self.plan.seeds[seed] for seed in seeds], np.uint32), leaves, numbers
 
     def capacity(self, devices: list[Any], memory: int, reserved: int) -> int:
         """How many runs to train at once, given the bytes that are `reserved` for results."""
@@ -118,31 +121,32 @@ class Group:
         return jax.tree.leaves(with_params(problem, dict(variant[1])))
 
 
-def make_groups(plan: Plan, hypers: list[Settings]) -> list[Group]:
-    """Every run of the plan, in one group each. `hypers` has the learner's settings under each of the plan's."""
-    by_loop: dict[Any, dict[int, Settings]] = defaultdict(dict)
-    for index, hyper in enumerate(hypers):
-        by_loop[jax.tree.structure(hyper)][index] = hyper
+def make_groups(plan: Plan, learners: list[Learner]) -> list[Group]:
+    """Every run of the plan, in one group each. `learners` has the learner under each of the plan's settings."""
+    by_loop: dict[Any, dict[int, Learner]] = defaultdict(dict)
+    for index, learner in enumerate(learners):
+        by_loop[jax.tree.structure(learner), plan.course(index).points, plan.patience_of(index)][index] = learner
     bare = [replace(problem, vocabulary=None, source=None) for problem in plan.problems]  # type: ignore[arg-type]
-    by_form = defaultdict(list)
-    for index, (problem, points) in enumerate(zip(bare, plan.points, strict=True)):
-        paddable = learner_of(hypers[0]).pads and not simulator_of(problem)
-        leaves, structure = jax.tree.flatten(jax.eval_shape(lambda tree: tree, problem))
-        by_form[points, None if paddable else (structure, *leaves)].append(index)
+    forms = [(each, *leaves) for leaves, each in (jax.tree.flatten(jax.eval_shape(lambda p: p, p)) for p in bare)]
 
     @cache
     def padded(alike: tuple[int, ...]) -> dict[int, Problem]:
         return dict(zip(alike, pad_problems([bare[index] for index in alike]), strict=True))
 
     groups = []
-    for (points, form), indices in by_form.items():
-        for own in by_loop.values():
-            if form:
+    for (_, budgets, _), own in by_loop.items():
+        learner, by_form = next(iter(own.values())), defaultdict(list)
+        for index, points in enumerate(budgets):
+            by_form[points, None if learner.padded_cost and not simulator_of(bare[index]) else forms[index]].append(
+                index
+            )
+        for (points, form), indices in by_form.items():
+            if form or not learner.padded_cost:
                 groups.append(Group(plan, {index: bare[index] for index in indices}, own))
                 continue
             shapes, steps = {index: _shape(bare[index]) for index in indices}, points[-1] * len(plan.seeds) * len(own)
-            every_memory = getattr(next(iter(own.values())), "counterfactual", True)
-            groups += [Group(plan, padded(tuple(alike)), own) for alike in _alike(shapes, steps, every_memory)]
+            batches = _alike(shapes, steps, partial(learner.padded_cost, learner.settings))
+            groups += [Group(plan, padded(tuple(alike)), own) for alike in batches]
     return groups
 
 
@@ -158,23 +162,21 @@ def _shape(problem: Problem) -> tuple[int, int, int]:
     return states, memories, actions + jumps
 
 
-def _alike(shapes: dict[int, tuple[int, int, int]], steps: float, counterfactual: bool) -> list[list[int]]:
+def _alike(shapes: dict[int, tuple[int, int, int]], steps: float, cost: Callable[[int, int], float]) -> list[list[int]]:
     """Put problems together while padding wastes less time than compiling would, and not much memory.
 
-    Each problem is trained for `steps` in all, and a step costs in proportion to its choices. A `counterfactual` step
-    costs that much for each memory state.
+    Each problem is trained for `steps` in all, and a step's `cost` follows from its memories and choices.
     """
-    costly = [1, 2] if counterfactual else [2]
 
     def waste(members: list[int]) -> float:
         own = np.array([shapes[member] for member in members], float)
         padded = own.max(axis=0)
         if padded.prod() > max(_SMALL_TABLE, 4 * own.prod(axis=1).min()):
             return math.inf
-        return steps * float(np.sum(padded[costly].prod() / own[:, costly].prod(axis=1) - 1))
+        return steps * sum(cost(*padded[1:]) / cost(*shape[1:]) - 1 for shape in own)
 
     batches: list[list[int]] = []
-    for index in sorted(shapes, key=lambda index: ([shapes[index][axis] for axis in costly], math.prod(shapes[index]))):
+    for index in sorted(shapes, key=lambda index: (cost(*shapes[index][1:]), math.prod(shapes[index]))):
         if batches and waste([*batches[-1], index]) - waste(batches[-1]) <= _COMPILATION:
             batches[-1].append(index)
         else:

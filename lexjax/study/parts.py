@@ -25,6 +25,7 @@ _FIELDS = {
     "best": Field(np.float64, "RB"),
     "accurate": Field(np.bool_, "R"),
 }
+_COUNTS = {"violations": Field(np.float64, "RT")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Part:
     accurate: NDArray[np.bool_]  # [R] the solver confirmed `best` to its stated accuracy
     patience: NDArray[np.float64]  # [R] that of the controllers
     stored: Controller | Path  # a batch of R, or the file that holds it
+    # Runs from before format 3 have neither of these two.
+    learners: tuple[str, ...] | None = None  # [R] the name of each run's
+    violations: NDArray[np.float64] | None = None  # [R, T] during training; NaN if they were not counted
+    steps: NDArray[np.int64] | None = None  # [T] of runs under way, which are never stored; -1 for a point not reached
 
     @property
     def controllers(self) -> Controller:
@@ -61,7 +66,8 @@ def widened(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
 def write_part(path: Path, part: Part, study: str) -> Part:
     """Store a part of the study with this identity, and let go of its controllers."""
     meta, arrays = pack_controller(part.controllers)
-    write_archive(path, _KIND, meta | {"study": study, "versions": versions()}, arrays | pack("part", _FIELDS, part))
+    meta |= {"study": study, "versions": versions(), "learners": part.learners}
+    write_archive(path, _KIND, meta, arrays | pack("part", _FIELDS | _COUNTS, part))
     return replace(part, stored=path)
 
 
@@ -75,7 +81,11 @@ def read_part(path: Path, plan: Plan, study: str) -> Part:
         arrays |= {
             name: widened(arrays[name], sizes[axis]) for name, axis in (("part.values", "V"), ("part.best", "B"))
         }
-        found = unpack("part", _FIELDS, arrays, sizes)
+        if "learners" in meta:
+            found = unpack("part", _FIELDS | _COUNTS, arrays, sizes)
+            found["learners"] = tuple(str(name) for name, _ in zip(meta["learners"], found["runs"], strict=True))
+        else:
+            found = unpack("part", _FIELDS, arrays, sizes)
         part = Part(**found, patience=arrays["controller.patience"].reshape(sizes["R"]), stored=path)
         if len(set(plan.locate(part.runs)[0])) != 1:
             raise ValueError("its runs are not those of one problem")

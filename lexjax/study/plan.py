@@ -22,6 +22,14 @@ class Sampling(NamedTuple):
     horizon: int  # steps an episode
 
 
+class Course(NamedTuple):
+    """A learner and its budgets. The fields are as in `Plan`."""
+
+    learner: str
+    base: dict[str, Any]
+    points: tuple[tuple[int, ...], ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Every problem under every setting with every seed. Runs are numbered in that order, the seed changing fastest."""
@@ -29,14 +37,17 @@ class Plan:
     names: tuple[str, ...]
     problems: tuple[Problem, ...]
     probes: tuple[dict[str, Any] | None, ...]  # what was seen of each simulator
-    learner: str
-    base: dict[str, Any]  # all of the learner's settings, by name; a schedule is text that describes it
+    learner: str  # of the settings that name none
+    base: dict[str, Any]  # all of its settings, by name; a schedule is text that describes it, and a retired one None
     varied: tuple[str, ...]  # the names that the user varied
     settings: tuple[dict[str, Any], ...]  # what each setting changes in `base`, and in the problems
     seeds: tuple[int, ...]
     points: tuple[tuple[int, ...], ...]  # for each problem, the steps at which to judge its runs; the last ends them
     patience: Patience
     sampling: Sampling | None  # None if the runs are judged exactly
+    courses: tuple[Course, ...] = ()  # if the learner or the steps vary, that of each setting
+    outdated: bool = False  # its learner is the synchronous one of format 2, which is gone
+    former: "Plan | None" = None  # the outdated plan that this one goes on from
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -56,6 +67,15 @@ class Plan:
     def locate(self, runs: Any) -> tuple[NDArray[np.intp], ...]:
         """The indices of the problem, the setting and the seed of each run."""
         return np.unravel_index(runs, self.shape)
+
+    def course(self, setting: int) -> Course:
+        """What trains under a setting, and for how long."""
+        return self.courses[setting] if self.courses else Course(self.learner, self.base, self.points)
+
+    def patience_of(self, setting: int) -> Patience:
+        """The patience under a setting."""
+        patience = self.settings[setting].get("patience", self.patience)
+        return None if patience == "never" else patience
 
     def variant(self, problem: int, setting: int) -> Variant:
         """Equal for the settings under which a problem is the same."""

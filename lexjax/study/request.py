@@ -11,11 +11,12 @@ from lexjax.assessment.assess import DEFAULT_EPISODES, DEFAULT_STEPS
 from lexjax.controller.patience import patience_steps
 from lexjax.io.problem_file import load_problem
 from lexjax.learn.budget import MAX_STEPS
-from lexjax.learn.learners import Settings, default_settings, learner_of, preset
+from lexjax.learn.learner import Learner, counted
 from lexjax.problem import Problem
-from lexjax.study.plan import Plan, Sampling
-from lexjax.study.settings import Ranges, Setting, Vary, applied, expand, names_in, single_settings, whole_number
-from lexjax.study.variants import of_the_problem, problem_settings
+from lexjax.study.learners import restored_settings, warn_of_unused, with_learners
+from lexjax.study.plan import Course, Plan, Sampling
+from lexjax.study.settings import Ranges, Setting, Vary, evenly, expand, listed, names_in, stored_settings, whole_number
+from lexjax.study.variants import problem_settings
 
 MAX_SEED = 2**32 - 1  # Without 64-bit mode, JAX gives larger seeds the keys of smaller ones.
 MAX_CURVE_POINTS = 1000
@@ -43,27 +44,9 @@ def named_problems(problems: Problems) -> dict[str, Problem]:
     return {name: _loaded(member) for name, member in zip(names, members, strict=True)}
 
 
-def starting_settings(problems: Iterable[Problem], names: Iterable[str], steps: Any, stored: Plan | None) -> Settings:
-    """The settings of a study that names no learner, but varies or changes these `names`. All problems share them."""
-    if stored:
-        return applied(preset(stored.learner), _restored(stored.base, "hyper"))
-    names = [name for name in names if not of_the_problem(name)]
-    found = {learner_of(each).name: each for each in (default_settings(problem, names, steps) for problem in problems)}
-    return found.get("episodes", next(iter(found.values())))
-
-
-def checked_hyper(
-    hyper: object, problems: Iterable[Problem], names: list[str], steps: Any, stored: Plan | None
-) -> Settings:
-    """Settings of either learner, with one number for each."""
-    hyper = starting_settings(problems, names, steps, stored) if hyper is None else hyper
-    if not isinstance(hyper, Settings):
-        raise InputError(f"`hyper` is a {type(hyper).__name__}. Give a lexjax.Hyper or a lexjax.Synchronous.")
-    return applied(hyper, single_settings(hyper))
-
-
 def checked_settings(
-    hyper: Settings,
+    learner: Learner,
+    given: bool,
     problems: Mapping[str, Problem],
     vary: Vary | None,
     ranges: Ranges | None,
@@ -71,11 +54,13 @@ def checked_settings(
     seed: int,
     stored: Plan | None,
 ) -> tuple[tuple[str, ...], tuple[Setting, ...]]:
-    """The names that vary, and what each setting changes."""
+    """The names that vary, and what each setting changes. `given` says whether the user named `learner`."""
     if stored and vary is None and not ranges and draws is None:
-        return stored.varied, tuple(_restored(each, "vary") for each in stored.settings)
+        return stored.varied, tuple(restored_settings(stored, learner))
     own = {name: problem_settings(problem) for name, problem in problems.items()}
-    return tuple(names_in(vary, ranges)), expand(hyper, own, vary, ranges, draws, seed)
+    settings = expand(learner, own, with_learners(listed(vary), learner, given, stored), ranges, draws, seed)
+    warn_of_unused(learner, settings)
+    return tuple(names_in(vary, ranges)), settings
 
 
 def checked_seeds(seeds: Any) -> Sequence[int]:
@@ -94,29 +79,33 @@ def checked_seeds(seeds: Any) -> Sequence[int]:
     return seeds
 
 
-def curve_points(
-    problems: Sequence[Problem], hyper: Settings, steps: int | None, curve: Any, stored: Plan | None
-) -> tuple[tuple[int, ...], ...]:
-    """For each problem, the steps at which to judge its runs: as many for each, of which the last ends them."""
-    before = [points[-1] for points in stored.points] if stored and len(stored.points) == len(problems) else []
-    if steps is None:
-        budgets = before or [learner_of(hyper).default_steps(problem, hyper) for problem in problems]
-    else:
-        budgets = [whole_number("steps", steps)] * len(problems)
-    if stored and curve is None and budgets == before:
-        return stored.points
-    curve = 1 if curve is None else curve
-    if max(budgets) > MAX_STEPS:
-        raise InputError(f"`steps` is {steps!r}, and the limit is {MAX_STEPS:,}. Give fewer.")
-    if isinstance(curve, Iterable) and not isinstance(curve, str):
-        chosen = sorted({whole_number("curve", point) for point in curve} - {max(budgets)})
-        if chosen and chosen[-1] > min(budgets):
-            raise InputError(f"`curve` has a point at {chosen[-1]:,} steps, but a run ends at {min(budgets):,}.")
-        _check_points(len(chosen))
-        return tuple((*chosen, budget) for budget in budgets)
-    count = min(whole_number("curve", curve), *budgets)
-    _check_points(count)
-    return tuple(tuple(budget * point // count for point in range(1, count + 1)) for budget in budgets)
+def checked_courses(
+    problems: Sequence[Problem],
+    fixed: Learner,
+    settings: Sequence[Setting],
+    steps: Any,
+    curve: Any,
+    stored: Plan | None,
+) -> tuple[Course, ...]:
+    """Each setting's. Its points are the steps at which runs are judged: as many for all, and the last ends them."""
+    steps = None if steps is None else whole_number("steps", steps)
+    if steps and all("steps" in setting for setting in settings):
+        raise InputError("`steps` is both given and varied. Keep one.")
+    keys = [(setting.get("learner", fixed).name, setting.get("steps", steps)) for setting in settings]
+    firsts = {key: index for index, key in reversed(list(enumerate(keys)))}
+    learners = {key: settings[index].get("learner", fixed) for key, index in firsts.items()}
+    fits = stored and stored.shape[0] == len(problems)
+    before = {key: stored.course(min(i, stored.shape[1] - 1)).points for key, i in firsts.items() if stored and fits}
+    ends = {key: [points[-1] for points in each] for key, each in before.items()}
+    budgets = {
+        key: [key[1]] * len(problems)
+        if key[1]
+        else ends.get(key) or [counted(each, "default_steps", p) for p in problems]
+        for key, each in learners.items()
+    }
+    points = before if curve is None and budgets == ends else _points(budgets, 1 if curve is None else curve)
+    courses = {key: Course(each.name, stored_settings(each), points[key]) for key, each in learners.items()}
+    return tuple(courses[key] for key in keys)
 
 
 def checked_sampling(plan: Plan, episodes: Any, horizon: Any, stored: Plan | None) -> Sampling | None:
@@ -133,21 +122,30 @@ def checked_sampling(plan: Plan, episodes: Any, horizon: Any, stored: Plan | Non
     return None
 
 
-def _restored(setting: Setting, argument: str) -> Setting:
-    """Refuse one that had a schedule."""
-    if names := [name for name, value in setting.items() if isinstance(value, str)]:
-        raise InputError(
-            f"The saved study has a schedule for `{names[0]}`. That is code, which a folder never holds. To go on, "
-            f"give lexjax.sweep the same `{argument}` again."
-        )
-    return setting
+def _points(budgets: dict[Any, list[int]], curve: Any) -> dict[Any, tuple[tuple[int, ...], ...]]:
+    least, most = min(map(min, budgets.values())), max(map(max, budgets.values()))
+    if most > MAX_STEPS:
+        raise InputError(f"`steps` is {most:,}, and the limit is {MAX_STEPS:,}. Give fewer.")
+    if isinstance(curve, Iterable) and not isinstance(curve, str):
+        chosen = sorted({whole_number("curve", point) for point in curve} - {most})
+        if chosen and chosen[-1] > least:
+            raise InputError(f"`curve` has a point at {chosen[-1]:,} steps, but a run ends at {least:,}.")
+        _check_points(len(chosen))
+        return {key: tuple((*chosen, budget) for budget in each) for key, each in budgets.items()}
+    count = min(whole_number("curve", curve), least)
+    _check_points(count)
+    return {key: tuple(evenly(budget, count) for budget in each) for key, each in budgets.items()}
 
 
 def _fair_horizon(plan: Plan) -> int:
     """Long enough to see a task done by a controller that only patience sends there."""
     tasks = [own for own, problem in zip(plan.own, plan.problems, strict=True) if not problem.automata.accepting.all()]
-    discounts = {setting.get("discount", own["discount"]) for own in tasks for setting in plan.settings}
-    patiences = [patience_steps(plan.patience, discount) for discount in discounts if plan.patience]
+    pairs = {
+        (plan.patience_of(index), setting.get("discount", own["discount"]))
+        for own in tasks
+        for index, setting in enumerate(plan.settings)
+    }
+    patiences = [patience_steps(patience, discount) for patience, discount in pairs if patience]
     return max([DEFAULT_STEPS, *(round(min(_TURNS * patience, _LONGEST_HORIZON)) for patience in patiences)])
 
 

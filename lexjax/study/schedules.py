@@ -1,13 +1,15 @@
 """A schedule is code, which a study never stores. It keeps some words that tell it from any other."""
 
 import zlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 
+from lexjax.learn.learner import Learner
 from lexjax.study.plan import Plan
 from lexjax.study.settings import Setting
 
@@ -16,15 +18,25 @@ _CHUNK = 2**20  # counts
 Schedule = Callable[[Any], Any]
 
 
-def without_code(base: Setting, settings: Sequence[Setting], steps: int, stored: Plan | None) -> list[Setting]:
-    """The base and the settings of a study of at most so many steps a run, as JSON can hold them."""
-    episodes = steps // min((base | setting).get("episode_length", 1) for setting in settings)
-    chunks = min(episodes // _CHUNK + 1, 2**31 // _CHUNK)
+def without_code(plan: Plan, stored: Plan | None) -> Plan:
+    """A plan as JSON can hold it: with a name for each learner, and words for each schedule."""
+    courses = {id(course): course for course in plan.courses or [plan.course(0)]}
+    steps = max(points[-1] for course in courses.values() for points in course.points)
+    lengths = ((plan.course(index).base | each).get("episode_length", 1) for index, each in enumerate(plan.settings))
+    chunks = min(int(steps // max(1, min(lengths))) // _CHUNK + 1, 2**31 // _CHUNK)
     before = {value for setting in (stored.base, *stored.settings) for value in setting.values()} if stored else ()
-    return [
-        {name: _described(value, chunks, before) if callable(value) else value for name, value in setting.items()}
-        for setting in (base, *settings)
-    ]
+
+    def words(value: Any) -> Any:
+        if isinstance(value, Learner):
+            return value.name
+        return _described(value, chunks, before) if callable(value) else value
+
+    def plain(setting: Setting) -> Setting:
+        return {name: words(value) for name, value in setting.items()}
+
+    courses = {key: course._replace(base=plain(course.base)) for key, course in courses.items()}
+    each = tuple(courses[id(course)] for course in plan.courses)
+    return replace(plan, base=plain(plan.base), settings=tuple(map(plain, plan.settings)), courses=each)
 
 
 def _described(schedule: Schedule, chunks: int, before: Collection[Any]) -> str:

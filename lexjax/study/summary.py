@@ -11,7 +11,8 @@ from lexjax.exact.verdict import RANKS
 
 RUN_CONFIDENCE = 0.95  # of the intervals of one sampled run
 _SHARES = ("solved", "prompt")
-_MEANS = (*RANKS, "failed", "late_share")
+_MEANS = (*RANKS, "failed", "late_share", "wait", "violations")
+_RANGES = {"reward": (None, None), "wait": (0, None), "violations": (0, None)}  # The others are shares.
 
 
 class Standing(NamedTuple):
@@ -41,6 +42,10 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
         judged = groups[name].count().clip(lower=1)
         rows[f"{name}_low"], rows[f"{name}_high"] = wilson(share.to_numpy(), judged.to_numpy(), confidence)
     names = [name for name in _MEANS if name in table]
+    # Waits differ by many powers of ten, so their mean is taken over log(1 + wait).
+    waits = [name for name in ("wait", "wait_low", "wait_high") if name in table]
+    table = table.assign(**{name: np.log1p(table[name]) for name in waits})
+    groups = table.groupby(keys)
     # Only the seeds are a sample. How pooled problems differ from each other is no uncertainty.
     seeds = table.groupby([*keys, "seed"])[names].mean().groupby(keys)
     stretch = ndtri((1 + confidence) / 2) / ndtri((1 + RUN_CONFIDENCE) / 2)
@@ -50,8 +55,9 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
         for end, sign in ((f"{name}_low", -1), (f"{name}_high", 1)):
             # Sampled runs all meet the same episodes, so the error of those does not shrink with more seeds.
             half = np.hypot(across.fillna(0), stretch * (groups[end].mean() - mean)) if end in table else across
-            rows[end] = mean + sign * half if name == "reward" else (mean + sign * half).clip(0, 1)
-    return rows
+            rows[end] = (mean + sign * half).clip(*_RANGES.get(name, (0, 1)))
+    with np.errstate(over="ignore"):
+        return rows.assign(**{name: np.expm1(rows[name]) for name in ("wait", "wait_low", "wait_high") if waits})
 
 
 def ranked(standing: Standing) -> list[NDArray[np.intp]]:

@@ -16,20 +16,23 @@ from lexjax._util.errors import InputError
 from lexjax._util.progress import progress_bar
 from lexjax._util.signals import deferred_signals
 from lexjax.controller.patience import Patience, check_patience
-from lexjax.learn.learners import Settings, learner_of
+from lexjax.learn.learner import Learner
+from lexjax.learn.learners import Settings
 from lexjax.study import request
 from lexjax.study.chunks import Chunk, my_chunks
 from lexjax.study.folder import Folder, begun, claim, join, warn_of_other_versions
 from lexjax.study.groups import make_groups, result_bytes
 from lexjax.study.hosts import Hosts, connected_hosts
-from lexjax.study.manifest import continued, pack_plan
+from lexjax.study.learners import checked_learner, starting_learner
+from lexjax.study.manifest import continued, pack_plan, renewed
 from lexjax.study.memory import budget, check_fits
+from lexjax.study.paper import write_summaries
 from lexjax.study.parts import Part, read_part, versions, write_part
 from lexjax.study.plan import Plan
 from lexjax.study.request import Problems
 from lexjax.study.runner import Runner
 from lexjax.study.schedules import without_code
-from lexjax.study.settings import Ranges, Vary, applied, names_in, single_settings
+from lexjax.study.settings import Ranges, Vary, applied, names_in, stored_settings
 from lexjax.study.simulators import probe
 from lexjax.study.study import Study
 from lexjax.study.tables import write_tables
@@ -50,7 +53,7 @@ def sweep(
     *,
     seeds: int | Iterable[int] | None = None,
     steps: int | None = None,
-    hyper: Settings | None = None,
+    hyper: Learner | Settings | str | None = None,
     ranges: Ranges | None = None,
     draws: int | None = None,
     draw_seed: int = 0,
@@ -73,11 +76,12 @@ def sweep(
     Args:
         problems: a `Problem`, an example's name or a path; a list of those; or a dict of them by name.
         vary: a grid, `{"mix": [0.01, 0.05], "discount": [0.9, 0.99]}`, or a list of settings, `[{"mix": 0.01}, ...]`.
-            A simulator's parameters are named `params.NAME`, or `params` if that is one number.
+            A simulator's parameters are named `params.NAME`, or `params` if that is one number. `learner`,
+            `steps` and `patience` can be varied too, over what `hyper`, `steps` and `patience` take.
         seeds: how many, counted from 0, or which; by default one. Seed k is `jax.random.key(k)`.
         steps: environment steps a run. By default, each problem has its own.
-        hyper: the learner, and its settings that are not varied. By default `Synchronous()`, but `Hyper()` if any of
-            that one's settings other than `mix` is varied.
+        hyper: the learner, with its settings that are not varied: a `Learner`, a settings object or a preset's name.
+            By default `Synchronous()`, but episodes, with a warning, if one of their settings but `mix` is varied.
         ranges: settings to draw at random, `{"step_size.end": (1e-4, 1e-2, "log"), "restart": (0, 1)}`.
         draws: how many to draw. Each is tried with each setting of `vary`.
         draw_seed: the seed of those draws.
@@ -97,9 +101,11 @@ def sweep(
         signals = stack.enter_context(deferred_signals()) if out is not None else []
         hosts = stack.enter_context(connected_hosts(signals))
         named, room, stored = request.named_problems(problems), budget(memory), begun(out)
-        before, members = stored.plan if stored else None, tuple(named.values())
-        hyper = request.checked_hyper(hyper, members, names_in(vary, ranges), steps, before)
-        varied, settings = request.checked_settings(hyper, named, vary, ranges, draws, draw_seed, before)
+        before = renewed(stored.plan, same_steps=steps is not None) if stored else None
+        members = tuple(named.values())
+        given = hyper is not None
+        learner = checked_learner(hyper if given else starting_learner(members, names_in(vary, ranges), steps, before))
+        varied, settings = request.checked_settings(learner, given, named, vary, ranges, draws, draw_seed, before)
         chosen = request.checked_seeds((before.seeds if before else 1) if seeds is None else seeds)
         if curve is None and out is not None and not before:
             curve = SAVED_CURVE
@@ -109,37 +115,45 @@ def sweep(
         check_fits(f"Keeping the results of {runs_each * len(members):,} runs", reserved, room, fix)
         if isinstance(save_every, bool) or not isinstance(save_every, Real) or not 0 <= float(save_every) <= math.inf:
             raise InputError(f"`save_every` is {save_every!r}. Give a number of seconds, 0 or more.")
-        points = request.curve_points(members, hyper, steps, curve, before)
-        base, *tried = without_code(single_settings(hyper), settings, max(map(max, points)), before)
+        if patience is not _AUTO and all("patience" in setting for setting in settings):
+            raise InputError("`patience` is both given and varied. Keep one.")
+        courses = request.checked_courses(members, learner, settings, steps, curve, before)
         plan = Plan(
             names=tuple(named),
             problems=members,
             probes=tuple(map(probe, members)),
-            learner=learner_of(hyper).name,
-            base=base,
+            learner=learner.name,
+            base=stored_settings(learner),
             varied=varied,
-            settings=tuple(tried),
+            settings=settings,
             seeds=tuple(chosen),
-            points=points,
+            points=courses[0].points,
             patience=(before.patience if before else "auto") if patience is _AUTO else check_patience(patience),
             sampling=None,
+            courses=courses if {"learner", "steps"} & {*varied} else (),
         )
+        plan = without_code(plan, before)
         plan = replace(plan, sampling=request.checked_sampling(plan, episodes, horizon, before))
-        if stored:
+        if stored and before:
             stored.check_same(plan)
-            plan = continued(stored.plan, plan)
-        devices, groups = jax.local_devices(), make_groups(plan, [applied(hyper, each) for each in settings])
+            plan = continued(before, plan)
+        devices, groups = jax.local_devices(), make_groups(plan, [applied(learner, each) for each in settings])
         capacities = [group.capacity(devices, room, reserved) for group in groups]
 
         _agree(hosts, plan, saved=out is not None)
         folder = None if out is None else _open(stack, Path(out).expanduser(), plan, hosts)
         parts = folder.read_parts() if folder else []
+        if folder and folder.plan.outdated:
+            if len({run for part in parts if part.learners is None for run in part.runs}) == plan.num_runs:
+                plan = folder.plan
+            elif hosts.index == 0:
+                folder.renew(plan)
         chunks = my_chunks(groups, capacities, len(devices), hosts, folder, parts)
         if folder and chunks:
             warn_of_other_versions(folder)
         new: list[Part] = []
         with progress_bar(*_steps_to_make(chunks), progress) as bar:
-            runner = Runner(plan, hyper, devices, hosts, folder, save_every, bar)
+            runner = Runner(plan, learner, devices, hosts, folder, save_every, bar)
             for chunk in chunks:
                 new += runner.finish(chunk)
             bar.update("Waiting" if hosts.count > 1 else "Saving")
@@ -147,6 +161,7 @@ def sweep(
         study = Study(plan, parts, folder.versions if folder else versions())
         if folder and hosts.index == 0:
             write_tables(folder.path, study.table, study.curves)
+            write_summaries(folder.path, study._for_a_paper())
             folder.remove_checkpoints()
         return study
 

@@ -82,7 +82,7 @@ def test_presets_and_changes_reach_the_study(command, monkeypatch):
 
     monkeypatch.setattr("lexjax.cli.launch.sweep", interrupted)
     command("train", "must_mix", "--preset", "paper", "--set", "explore.end=1e-3", "--set", "discount=0.5")
-    assert settings(given["hyper"]) == settings(PRESETS["paper"]) | {"explore.end": 0.001}
+    assert settings(given["hyper"].settings) == settings(PRESETS["paper"]) | {"explore.end": 0.001}
     assert given["problems"]["must_mix"].exact_discount == 0.5
 
 
@@ -110,7 +110,7 @@ def test_settings_can_be_drawn(command):
 def test_a_saved_study_is_evaluated_and_plotted(command):
     first = command(*SWEEP, "--vary", "restart=0,0.5", "--out", "study", "--json").json
     assert command("evaluate", "study", "--json").json == first
-    assert "rank restart solved safety ltl reward 1 " in command("evaluate", "study").words
+    assert "rank restart solved safety ltl reward wait 1 " in command("evaluate", "study").words
     assert command("evaluate", "study", "--run", 4, "--controller", "study/mine.npz").status == 0
     values = lexjax.evaluate(lexjax.load_problem(small.PROBLEM), lexjax.load_controller("study/mine.npz"))
     assert values.reward == first["runs"][4]["reward"]

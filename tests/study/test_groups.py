@@ -1,5 +1,8 @@
+from functools import partial
+
 import pytest
 
+import lexjax
 from lexjax.study.groups import _alike
 
 
@@ -15,4 +18,5 @@ from lexjax.study.groups import _alike
     ],
 )
 def test_problems_are_padded_together_while_that_is_cheaper_than_compiling(other, steps, counterfactual, batches):
-    assert len(_alike({0: (20, 2, 4), 1: other}, steps, counterfactual)) == batches
+    learner = lexjax.make_learner(lexjax.Episodic(counterfactual=counterfactual))
+    assert len(_alike({0: (20, 2, 4), 1: other}, steps, partial(learner.padded_cost, learner.settings))) == batches

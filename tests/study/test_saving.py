@@ -111,7 +111,7 @@ def test_every_moment_of_writing_leaves_a_folder_to_go_on_from(folder, unbroken,
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", watched)
         small.sweep(out=folder, **always_saving)
-    assert len(moments) == 8  # the plan, four checkpoints, the runs and two tables
+    assert len(moments) == 11  # the plan, four checkpoints, the runs, two tables and three summaries
     for moment in moments:
         small.assert_same(small.sweep(out=moment), unbroken)
         assert (moment / "runs.csv").read_bytes() == (folder / "runs.csv").read_bytes()

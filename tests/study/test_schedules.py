@@ -7,11 +7,14 @@ import optax
 import pytest
 from jax import lax
 
+from lexjax.study.plan import Plan
 from lexjax.study.schedules import without_code
 
 
 def words(schedule, steps=2**22, stored=None, **setting):
-    return without_code({"episode_length": 16, "explore": schedule}, [setting], steps, stored)[0]["explore"]
+    base = {"episode_length": 16, "explore": schedule}
+    plan = Plan((), (), (), "episodes", base, (), (setting,), (0,), ((steps,),), "auto", None)
+    return without_code(plan, stored).base["explore"]
 
 
 def drop(boundary, factor=0.1):

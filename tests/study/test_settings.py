@@ -2,14 +2,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lexjax import Decay, Episodic
+from lexjax import Decay, Episodic, make_learner
 from lexjax.learn.settings import settings
 from lexjax.study import settings as study_settings
-from lexjax.study.settings import applied, names_in
+from lexjax.study.settings import names_in
+
+
+def applied(hyper, setting):
+    return study_settings.applied(make_learner(hyper), setting).settings
 
 
 def expand(hyper, vary, ranges, draws, seed):
-    return tuple(names_in(vary, ranges)), study_settings.expand(hyper, {}, vary, ranges, draws, seed)
+    return tuple(names_in(vary, ranges)), study_settings.expand(make_learner(hyper), {}, vary, ranges, draws, seed)
 
 
 def test_a_grid_changes_its_last_name_fastest():

@@ -10,7 +10,6 @@ import pytest
 import lexjax
 from lexjax._util import progress
 from lexjax.learn.episodes.loop import advance, start
-from lexjax.learn.learners import num_rounds
 from lexjax.learn.settings import with_settings
 from lexjax.study import batch, groups, runner
 from tests.study import small
@@ -39,7 +38,7 @@ def test_a_row_and_its_curve_are_what_the_learner_gives_alone(unbroken):
     curve = unbroken.curves.query("restart == 0 and seed == 2")
     assert curve["steps"].tolist() == [2048, 4096, 6144, 8192]
     for _, row in curve.iterrows():
-        run = jax.jit(advance)(problem, run, num_rounds(2048, problem, hyper))
+        run = jax.jit(advance)(problem, run, 2)
         controller = jax.jit(lexjax.make_controller)(problem, run, 3000)
         np.testing.assert_array_equal(row[VALUES].tolist(), figures(lexjax.evaluate(problem, controller)))
     small.assert_same_controller(unbroken.controller(2), controller)
@@ -139,7 +138,7 @@ def test_chosen_curve_points_change_no_result(unbroken):
         ({"patience": 0}, "`patience` is 0"),
         ({"memory": "lots"}, "such as 2GB"),
         ({"save_every": -1}, "`save_every`"),
-        ({"hyper": {"mix": 0.1}}, "Give a lexjax.Hyper"),
+        ({"hyper": {"mix": 0.1}}, "Give a lexjax.Synchronous"),
         ({"hyper": lexjax.Hyper(mix=np.array([0.1, 0.2]))}, "several values of `mix`"),
     ],
 )

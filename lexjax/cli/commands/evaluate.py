@@ -18,6 +18,7 @@ def evaluate(
     fallback: options.Fallback = None,
     episodes: options.Episodes = None,
     horizon: options.Horizon = None,
+    unfinished: options.Unfinished = False,
 ) -> None:
     """Report the exact values of a saved study, and take controllers out."""
     from lexjax.cli.parse import parse_action, parse_trial
@@ -27,4 +28,5 @@ def evaluate(
     if run is not None and not controller:
         raise InputError("--run chooses the controller to write. Say where with --controller FILE.")
     check_files(controller or [])
-    report(load_study(folder), as_json, controller or [], parse_trial(episodes, horizon), parse_action(fallback), run)
+    study = load_study(folder, unfinished=unfinished)
+    report(study, as_json, controller or [], parse_trial(episodes, horizon), parse_action(fallback), run)

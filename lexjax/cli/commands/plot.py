@@ -34,8 +34,12 @@ def plot(
     suffix: Annotated[str, Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
     seed: Annotated[int, Option(metavar="K", min=0, max=2**32 - 1, help="Picks the run that is animated.")] = 0,
     as_json: options.Json = False,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="What the heat map shows: a column of runs.csv. By default, solved.")
+    ] = None,
+    unfinished: options.Unfinished = False,
 ) -> None:
-    """Draw learning curves, a heat map of success, and the controller on its grid, with a GIF of a run."""
+    """Draw learning curves, a heat map, learners side by side, and the controller on its grid, with a GIF of a run."""
     from lexjax._util.atomic import replacing
     from lexjax.exact.verdict import RANKS
     from lexjax.plot.grid.animation import save_animation
@@ -47,12 +51,12 @@ def plot(
             raise InputError(f"{flag} is {given!r}. {suggest(given, known)}")
     folder = Path(source).expanduser()
     if folder.is_dir():
-        figures, drawn = _of_study(folder, x, y, run)
+        figures, drawn = _of_study(folder, x, y, run, column, unfinished)
     else:
         figures, drawn, folder = {}, _of_problem(source), Path()
-        if (x, y, run) != (None, None, None):
+        if (x, y, run, column) != (None, None, None, None) or unfinished:
             raise InputError(
-                f"--x, --y and --run choose from a saved study, and {source} is a problem. Leave them out."
+                f"--x, --y, --column, --run and --unfinished are for a study, and {source} is a problem. Omit them."
             )
     if drawn:
         figures["policy"] = plot_policy(*drawn, value=value)
@@ -69,13 +73,13 @@ def plot(
 
 
 def _of_study(
-    folder: Path, x: str | None, y: str | None, run: int | None
+    folder: Path, x: str | None, y: str | None, run: int | None, column: str | None, unfinished: bool
 ) -> tuple[dict[str, "Figure"], "_Drawn | None"]:
     from lexjax.plot.study.figures import plot_study
     from lexjax.study.study import load_study
 
-    study = load_study(folder)
-    problem, figures = study.problem(run), plot_study(study, x, y)
+    study = load_study(folder, unfinished=unfinished)
+    problem, figures = study.problem(run), plot_study(study, x, y, column)
     if problem.vocabulary.value.names.layout or run is not None:
         return figures, (problem, study.controller(run))
     return figures, None

@@ -45,7 +45,7 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAME=V1,V2,...",
-            help="Try these values of a setting, the discount or params.NAME. Repeat for a grid.",
+            help="Try these values of a setting, learner, steps, patience, discount or params.NAME. Repeat for a grid.",
         ),
     ] = None,
     listed: Annotated[

@@ -1,6 +1,7 @@
 """Rounds of passes, as `lax.scan`s over blocks of runs. Axes as in `passes.py`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from lexjax.controller import Controller
+from lexjax.learn._xla.arithmetic import largest, least
 from lexjax.learn._xla.batching import as_one_batch, in_blocks
 from lexjax.learn._xla.bits import open_stream, seed_of
 from lexjax.learn.budget import whole_rounds
@@ -21,13 +24,14 @@ from lexjax.learn.synchronous.runs_last import Block, by_row, read, stored
 from lexjax.learn.synchronous.sampling import Kept, first_kept, letters, sampler, self_contained
 from lexjax.learn.synchronous.settings import CLOSING, REFERENCE_PASSES, Synchronous
 from lexjax.learn.synchronous.survey import Survey, first_survey, review
-from lexjax.learn.table import UNTRIED, table_shape
+from lexjax.learn.table import UNTRIED, as_row, table_shape, tried
 from lexjax.problem import Problem
 
 ROUND = 32  # passes
 _LANES = 8  # runs in a CPU's vector
 _BLOCK = 32  # runs; XLA makes slow code for a shorter last axis
 _FEWEST = 20  # runs worth a block; fewer go one by one
+_REWARD_TIE = 1e-3  # Choices tie if the worse one, at every step, would cost at most this share of the reward.
 _FADES = 1e-20, 0.01  # of `ltl`, as the closing begins and halfway through it
 
 
@@ -84,6 +88,42 @@ def advance(problem: Problem, training: Training, rounds: Any) -> Training:
 def finish(problem: Problem, training: Training) -> Run:
     """The run as far as it has come, with its table laid out by product state and choice."""
     return _finish(_bare(problem), training)
+
+
+@jax.numpy_rank_promotion("allow")
+def controller(problem: Problem, run: Run, patience: jax.Array) -> Controller:
+    """That of one run. `patience` is a number of steps, or inf for never."""
+    now, row = current_settings(run), as_row(run.table)
+    state = appraise(row, now)
+
+    def soonest(among: jax.Array) -> jax.Array:
+        """And of those the safest action. An ε-move, which has no risk of its own, comes last."""
+        among, risk = among & (row.ltl >= largest(row.ltl, among)), jnp.where(row.risk < 0, jnp.inf, row.risk)
+        return among & (risk <= least(risk, among))
+
+    slack = _REWARD_TIE * (1 - problem.discount) * jnp.abs(state.value.reward)
+    rewarding = state.good & (state.value.reward - row.reward <= slack)
+
+    first: Callable[[Any], jax.Array] = partial(jax.lax.argmax, axis=0, index_dtype=jnp.int32)
+    hopeful = (state.value.ltl > now.stuck_below) & (state.value.loss < 1)
+    return Controller(
+        automata=problem.automata,
+        observations=problem.env.observations,
+        letters=problem.env.letters,
+        kept=jnp.moveaxis(state.good, 0, -1),
+        greedy=first(jnp.where(patience < jnp.inf, soonest(rewarding), state.greedy)),
+        pursuit=jnp.where(hopeful, first(soonest(state.good)), -1),
+        known=tried(row).any(axis=0),
+        mix=now.mix,
+        patience=patience,
+        vocabulary=problem.vocabulary,
+    )
+
+
+@jax.numpy_rank_promotion("allow")
+def safe_actions(problem: Problem, run: Run) -> jax.Array:
+    """[S, M, A] the actions that one run holds to be safest."""
+    return jnp.moveaxis(appraise(as_row(run.table), current_settings(run)).safe[: problem.env.shape[1]], 0, -1)
 
 
 def _bare(problem: Problem) -> Problem:

@@ -38,6 +38,8 @@ class Synchronous(Tunable):
     ltl_bonus: Any = 0.3  # rφ
     mix: Any = DEFAULT_MIX  # υ in the final controller
 
+    RETIRED: ClassVar[tuple[str, ...]] = ()  # released settings that are still accepted, and mean nothing
+
     # The parts of the rule that surveys make needless.
     safety_tolerance: ClassVar[float] = 0.0
     ltl_tolerance: ClassVar[float] = math.inf

@@ -10,49 +10,47 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
 from lexjax.exact.verdict import RANKS
-from lexjax.plot.study.titles import figures_kind, sampled_titles
-from lexjax.study.settings import shown
+from lexjax.plot.study.titles import BEST, COLOURS, MOST_ROWS, label, scale, titles_of
+from lexjax.study.paper import figures_kind
 from lexjax.study.study import Study
 from lexjax.study.summary import intervals
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, for colour blindness
-_BEST: dict[str, Any] = {"color": "#555555", "linestyle": (0, (4, 3)), "linewidth": 1.0}
-_EXACT = {"safety": "probability of safety", "ltl": "probability of the task", "reward": "reward", "solved": "solved"}
-_MOST_ROWS = 4  # More problems than this are pooled.
-
 
 def draw_curves(study: Study) -> Figure:
-    """A row a problem, a column a rank, and a line a setting. Of many settings, some spread over the ranking."""
+    """A row a problem, a column a figure, and a line a setting. Of many settings, some spread over the ranking."""
     ranking, first = study.summary(), study.table.iloc[0]
-    titles = sampled_titles(study.table) if first["sampled"] else _EXACT
-    lines = ranking.iloc[np.unique(np.linspace(0, len(ranking) - 1, len(_COLOURS)).round().astype(int))]
+    titles = titles_of(study.curves.assign(sampled=first["sampled"]))
+    lines = ranking.iloc[np.unique(np.linspace(0, len(ranking) - 1, len(COLOURS)).round().astype(int))]
     curves = study.curves.join(study.table[[f"best_{rank}" for rank in RANKS]], on="run")
     rows = dict(iter(curves.groupby("problem", sort=False)))
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > MOST_ROWS:
         rows = {f"{len(rows):,} problems": curves}
     legend_rows = -(-(len(lines) + 1) // 2)
-    figure = Figure(figsize=(12, 0.5 + 2.6 * len(rows) + 0.2 * legend_rows), dpi=130, layout="constrained")
+    figure = Figure(
+        figsize=(max(12, 2.5 * len(titles)), 0.5 + 2.6 * len(rows) + 0.2 * legend_rows), dpi=130, layout="constrained"
+    )
     for panels, (name, own) in zip(figure.subplots(len(rows), len(titles), squeeze=False), rows.items(), strict=True):
-        _draw_row(dict(zip(titles, panels, strict=True)), titles, own, lines["setting"].tolist())
+        _draw_row(dict(zip(titles, panels, strict=True)), titles, own, lines[study._rivals])
         panels[0].set_ylabel(name if len(name) < 26 else f"...{name[-22:]}", parse_math=False, weight="bold")
     keys = [
-        Line2D([], [], color=colour, marker="o", markersize=3, label=_label(row, study.varied, len(ranking)))
-        for colour, row in zip(_COLOURS, lines.to_dict("records"), strict=False)
+        Line2D([], [], color=colour, marker="o", markersize=3, label=_label(row, study._shown, len(ranking)))
+        for colour, row in zip(COLOURS, lines.to_dict("records"), strict=False)
     ]
-    keys += [] if first["sampled"] else [Line2D([], [], label="best possible", **_BEST)]
-    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    keys += [] if first["sampled"] else [Line2D([], [], label="best possible", **BEST)]
+    for text in figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False, fontsize=9).texts:
+        text.set_parse_math(False)
     figure.suptitle(f"{figures_kind(study.table)}. Means across seeds, with 95% intervals", size=11)
     return figure
 
 
-def _draw_row(panels: dict[str, Axes], titles: dict[str, str], curves: pd.DataFrame, settings: list[int]) -> None:
+def _draw_row(panels: dict[str, Axes], titles: dict[str, str], curves: pd.DataFrame, lines: pd.DataFrame) -> None:
     budgets = curves.groupby("run")["steps"].transform("max")
-    one_budget = budgets.nunique() == 1
+    in_steps = curves["problem"].nunique() == 1 or budgets.groupby(curves["setting"]).nunique().max() == 1
     curves = curves.assign(
-        point=curves.groupby("run").cumcount(), x=curves["steps"] if one_budget else curves["steps"] / budgets
+        point=curves.groupby("run").cumcount(), x=curves["steps"] if in_steps else curves["steps"] / budgets
     )
-    for colour, setting in zip(_COLOURS, settings, strict=False):
-        own = curves[curves["setting"] == setting]
+    for colour, (_, line) in zip(COLOURS, lines.iterrows(), strict=False):
+        own = curves[(curves[lines.columns] == line).all(axis=1)]
         if own.empty:  # The study is unfinished.
             continue
         means, x = intervals(own, ["point"], 0.95), own.groupby("point")["x"].mean()
@@ -64,27 +62,20 @@ def _draw_row(panels: dict[str, Axes], titles: dict[str, str], curves: pd.DataFr
             else:
                 axes.vlines(x, low, high, color=colour, alpha=0.25, linewidth=6)
             if name in RANKS and own[f"best_{name}"].notna().any():
-                axes.axhline(own[f"best_{name}"].mean(), zorder=1, **_BEST)
+                axes.axhline(own[f"best_{name}"].mean(), zorder=1, **BEST)
     geometric = curves["x"].max() > 4 * (curves["point"].max() + 1) * curves["x"].min()
     for name, axes in panels.items():
         axes.set_title(titles[name], size=10)
-        axes.set_xlabel("steps" if one_budget else "share of training", size=9)
+        axes.set_xlabel("steps" if in_steps else "share of training", size=9)
         if geometric:
             axes.set_xscale("log")
             axes.xaxis.set_minor_formatter(NullFormatter())
         else:
             axes.set_xlim(0, 1.04 * curves["x"].max())
             axes.locator_params("x", nbins=5)
-        axes.xaxis.set_major_formatter(EngFormatter(sep="") if one_budget else PercentFormatter(1))
-        if name != "reward":
-            axes.set_ylim(-0.03, 1.03)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8)
-        axes.grid(alpha=0.2, linewidth=0.6)
-        if name == "solved":
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(EngFormatter(sep="") if in_steps else PercentFormatter(1))
+        scale(axes, "y", name)
 
 
-def _label(row: dict[str, Any], varied: tuple[str, ...], count: int) -> str:
-    values = ", ".join(f"{name} = {shown(row[name])}" for name in varied[:4]) + (", ..." if len(varied) > 4 else "")
-    return f"rank {row['rank']} of {count:,}: {values}" if count > 1 else values or "learned"
+def _label(row: dict[str, Any], names: tuple[str, ...], count: int) -> str:
+    return f"rank {row['rank']} of {count:,}: {label(row, names)}" if count > 1 else label(row, names) or "learned"

@@ -10,7 +10,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 import lexjax
 from lexjax.learn.episodes.loop import advance, start
-from lexjax.learn.episodes.pad import pad_problems, unpad_controller
+from lexjax.study.pad import pad_problems, unpad_controller
 from tests.learn.problems import assert_equal, bridge, keys, tangle
 
 STEPS = 4096
