@@ -55,6 +55,7 @@ _LEARNERS = {
         episodes,
         steps_per_round=lambda _, hyper: episodes.steps_per_round(hyper),
         finish=lambda _, run: run,
+        violations=lambda run: run.violations,
         patient=lambda hyper: not is_published(hyper),
         padded_cost=lambda hyper, memories, choices: choices * (memories if hyper.counterfactual else 1),
     ),

@@ -29,6 +29,7 @@ class Run(Batched):
     done: Any  # int32 [] rounds so far
     rounds: Any  # int32 [] rounds in the budget
     state: Any = None  # of a user's learner, which is then `hyper`, and has no table
+    violations: Any = None  # int32 [] of episodes: the steps that broke the safety rule; negative if the count is lost
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A synchronous run that was pickled before format 3 keeps what its own controller needs."""

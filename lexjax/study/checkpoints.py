@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax import __version__
+from lexjax._compat.checkpoints import with_counts
 from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, write_archive
 from lexjax._util.errors import InputError
 
@@ -65,10 +66,9 @@ def read_checkpoint(path: Path, runs: NDArray[np.int64], layout: Any) -> Checkpo
 
 
 def read_arrays(path: Path) -> tuple[Meta, Arrays]:
-    """All that a checkpoint holds. Before format 3, no violations were counted. Call it within `reporting_damage`."""
+    """All that a checkpoint holds, in today's format. Call it within `reporting_damage`."""
     meta, arrays = read_archive(path, _KIND)
-    arrays.setdefault("violations", np.full(arrays["values"].shape[:2], np.nan))
-    return meta, arrays
+    return meta, with_counts(arrays)
 
 
 def storable(state: Any) -> Any:

@@ -144,7 +144,7 @@ def listed(vary: Vary | None) -> list[Setting]:
 
 
 def _digits(number: float) -> str:
-    return f"{int(number):,}" if 1e5 <= number < 1e15 and number == int(number) else f"{number:g}"
+    return f"{int(number):,}" if 1e4 <= number < 1e15 and number == int(number) else f"{number:g}"
 
 
 def _of_a_run(name: str, value: Any) -> Any:

@@ -133,7 +133,7 @@ def test_a_wrong_name_in_the_users_code_is_explained(source, words, tmp_path, ca
     [
         ({"vary": {"params.hld": [0.5]}}, "Did you mean 'params.hold'"),
         ({"vary": {"hold": [0.5]}}, "Name it params.hold"),
-        ({"vary": {"preset": ["paper"]}}, "One learner runs a whole study"),
+        ({"vary": {"preset": ["paper"]}}, "vary `learner`"),
         ({"vary": {"params.pay": [0.5]}}, "is an integer"),
         ({"vary": {"params.hold": ["firm"]}}, "Give a number"),
         ({"episodes": 0}, "`episodes` is 0"),

@@ -29,7 +29,7 @@ def as_one_kernel(train: Callable[[Any, Run, jax.Array], Run]) -> Callable[[Any,
         def kernel(large: Any, words: jax.Array) -> Any:
             problem, runs, rounds = jax.tree.unflatten(structure, map(_from_words, jnp.split(words, ends), leaves))
             runs = train(problem, replace(runs, **large), rounds)
-            return {name: getattr(runs, name) for name in (*large, "done", "met")}
+            return {name: getattr(runs, name) for name in (*large, "done", "met", "violations")}
 
         hidden = lax.optimization_barrier((large, jnp.concatenate([_to_words(leaf) for leaf in leaves])))
         return replace(runs, **set_xla_metadata(kernel(*hidden), xla_cpu_small_call="true", inlineable="false"))

@@ -86,9 +86,20 @@ def update(entry: Q, outcome: Outcome, after: Q, now: Episodic) -> Q:
 
 
 def episode(
-    problem: Problem, now: Episodic, table: jax.Array, start: ProductState, stream: Bits, first: Any, noted_step: Any
-) -> tuple[jax.Array, ProductState]:
-    """One episode, on the random words from position `first`. It gives the table [X × C, 4], and where one step led."""
+    problem: Problem,
+    breaking: jax.Array,
+    now: Episodic,
+    table: jax.Array,
+    start: ProductState,
+    stream: Bits,
+    first: Any,
+    noted_step: Any,
+) -> tuple[jax.Array, ProductState, jax.Array]:
+    """One episode, on the random words from position `first`.
+
+    It gives the table [X × C, 4], where one step led, and how many steps broke the safety rule, undone ones included.
+    `breaking` [M, L] marks the letters that break it.
+    """
     _, memories, choices, width = table_shape(problem)
     every_memory = jnp.arange(memories, dtype=jnp.int32)
 
@@ -102,31 +113,33 @@ def episode(
         value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
         return Plan(state, number, choice, undo, _one_of(words[3], appraisal.good)), value
 
-    def learn(table: jax.Array, plan: Plan, words: Words, memory: jax.Array) -> tuple[Plan, Any]:
-        """Take the choice with this memory. Give the next plan, and the entry's place and new numbers."""
+    def learn(table: jax.Array, plan: Plan, words: Words, memory: jax.Array) -> tuple[Any, Any]:
+        """Take the choice with this memory. Give the next plan, any violation, and the entry's place and numbers."""
         state, sampling = plan.state._replace(memory=memory), (index_barrier(words[1]), words[2])
-        after, outcome = barrier(sample_step(sampling, problem, state, plan.choice))
+        after, outcome = sample_step(sampling, problem, state, plan.choice)
+        broke = read(breaking, after.memory, problem.env.letter(after.env)) & ~outcome.jumped
+        after, outcome, broke = barrier((after, outcome, broke))
         onward, value = decide(table, after, words)
         place = (plan.row + memory - plan.state.memory) * choices + plan.choice
-        return onward, (place, update(Q(*unstack(read(table, place))), outcome, value, now))
+        return (onward, broke), (place, update(Q(*unstack(read(table, place))), outcome, value, now))
 
     def step(carry: Any, time: jax.Array) -> Any:
-        table, change, plan, noted = carry
+        table, change, plan, noted, violations = carry
         table = _changed(table, *change)  # That of the last step: a read before a write would copy the table.
         learn_with = partial(learn, table, plan, draw(stream, first + 1 + time))
         if now.counterfactual:  # The environment's step does not depend on the memory, so it is sampled once.
             plans, change = jax.vmap(learn_with)(every_memory)
-            onward = jax.tree.map(lambda leaf: leaf[plan.state.memory], plans)
+            onward, broke = jax.tree.map(lambda leaf: leaf[plan.state.memory], plans)
         else:
-            onward, change = learn_with(plan.state.memory)
+            (onward, broke), change = learn_with(plan.state.memory)
         plan = either(plan.undo, plan._replace(choice=plan.instead, undo=False), onward) if now.undo else onward
-        return (table, change, plan, either(time == noted_step, onward.state, noted)), None
+        return (table, change, plan, either(time == noted_step, onward.state, noted), violations + broke), None
 
     place = every_memory if now.counterfactual else jnp.int32(0)
     no_change = place, Q(*jnp.unstack(read(table, place), axis=-1))
-    carry = varying((table, no_change, decide(table, start, draw(stream, first))[0], start), stream)
-    (table, change, _, noted), _ = lax.scan(step, carry, jnp.arange(now.episode_length, dtype=jnp.int32))
-    return _changed(table, *change), noted
+    carry = varying((table, no_change, decide(table, start, draw(stream, first))[0], start, jnp.int32(0)), stream)
+    (table, change, _, noted, violations), _ = lax.scan(step, carry, jnp.arange(now.episode_length, dtype=jnp.int32))
+    return _changed(table, *change), noted, violations
 
 
 def row_number(problem: Problem, state: ProductState) -> jax.Array:

@@ -39,7 +39,7 @@ def start(key: jax.Array, problem: Problem, hyper: Episodic, steps: int) -> Run:
     state = jax.eval_shape(product_start, key, problem)
     visited = jax.tree.map(lambda leaf: jnp.zeros((size + 1, *leaf.shape), leaf.dtype), state)
     seed, zero = seed_of(key), jnp.int32(0)
-    return Run(hyper, table, visited, jnp.full(size, -1, jnp.int32), zero, seed, zero, rounds)
+    return Run(hyper, table, visited, jnp.full(size, -1, jnp.int32), zero, seed, zero, rounds, violations=zero)
 
 
 def advance(problem: Problem, run: Run, rounds: Any) -> Run:
@@ -81,6 +81,8 @@ def _advance(problem: Problem, run: Run, rounds: jax.Array) -> Run:
 
 
 def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
+    unsafe = problem.automata.unsafe
+    breaking = unsafe[problem.automata.next] & ~unsafe[:, None]
     problem, shape = with_quick_reads(problem), run.table.shape
 
     def one_round(_: jax.Array, run: Run) -> Run:
@@ -88,7 +90,7 @@ def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
         positions = jnp.arange(episodes_per_round(now), dtype=jnp.int32) * (now.episode_length + 2)
 
         def one_episode(run: Run, position: jax.Array) -> tuple[Run, None]:
-            return _restart(problem, now, run, stream, position), None
+            return _restart(problem, breaking, now, run, stream, position), None
 
         return replace(lax.scan(one_episode, run, positions)[0], done=run.done + 1)
 
@@ -96,13 +98,16 @@ def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
     return replace(run, table=run.table.reshape(shape))
 
 
-def _restart(problem: Problem, now: Episodic, run: Run, stream: Any, position: jax.Array) -> Run:
+def _restart(problem: Problem, breaking: jax.Array, now: Episodic, run: Run, stream: Any, position: jax.Array) -> Run:
     """An episode from the start, or with probability `restart` from a state met so far. One of its states is listed."""
     which, left, right, when = draw(stream, position)
     coin = draw(stream, position + 1)[1]  # The first choice takes no step, which leaves this word free.
     old = barrier(jax.tree.map(lambda leaf: read(leaf, below(which, run.met)), run.visited))
     state = either((uniform(coin) < now.restart) & (run.met > 0), old, sample_start((left, right), problem))
-    table, noted = episode(problem, now, run.table, state, stream, position + 1, below(when, now.episode_length))
+    table, noted, broke = episode(
+        problem, breaking, now, run.table, state, stream, position + 1, below(when, now.episode_length)
+    )
+    run = replace(run, violations=run.violations + broke)
 
     row = row_number(problem, noted)
     place = barrier(read(run.listed, row))  # Or XLA would read it late, and copy the list for that.

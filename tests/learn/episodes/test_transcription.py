@@ -38,5 +38,7 @@ def test_presets_follow_the_published_method_step_for_step(preset, name):
 def test_defaults_follow_the_manual_step_for_step(sizes, counterfactual):
     problem, key = tangle(1, **sizes), jax.random.key(3)
     hyper = replace(lexjax.Episodic(), counterfactual=counterfactual, stuck_below=0.001)
-    q = lexjax.train(key, problem, hyper, ROUNDS * 1024).q
-    assert_same(q, transcription.default(key, problem, hyper, ROUNDS), np.isfinite(q.risk))
+    run = lexjax.train(key, problem, hyper, ROUNDS * 1024)
+    tables, violations = transcription.default(key, problem, hyper, ROUNDS)
+    assert_same(run.q, tables, np.isfinite(run.q.risk))
+    assert run.violations == violations > 0

@@ -121,12 +121,12 @@ def paper(key, problem, hyper, rounds):
 
 
 def default(key, problem, hyper, rounds):
-    """The learner of docs/episodes.md: risk, loss, ltl and reward, [S, M, C] each."""
+    """The learner of docs/episodes.md: risk, loss, ltl and reward, [S, M, C] each; and its violations."""
     product, automata, gamma = Product(problem), problem.automata, problem.exact_discount
     risk, loss, ltl, reward = tables = np.zeros((4, *product.shape))
     risk[:, automata.unsafe], loss[:, automata.failed], ltl[:, ~automata.failed] = 1, 1, 1
     risk[:, :, product.actions :] = -1
-    visited, now, last = [], {}, None
+    visited, now, last, violations = [], {}, None, 0
 
     def look(x):
         available = product.choices(x)
@@ -135,6 +135,9 @@ def default(key, problem, hyper, rounds):
         w = min(loss[x][safe])
         good = [a for a in safe if loss[x][a] <= w + now["loss_margin"] * w * (1.1 - w)]
         return good, (v, w, max(ltl[x][good]), max(reward[x][good]))
+
+    def broken(x):
+        return bool(automata.unsafe[automata.next[x[1], product.letters[x[0]]]])
 
     def plan(words, x):
         good, _ = look(x)
@@ -166,6 +169,7 @@ def default(key, problem, hyper, rounds):
         for step_words in words[2:]:
             x2, _ = product.step(step_words[1], x, a)
             reached.append(x2)
+            violations += broken(x2) and not broken(x)
             onward = plan(step_words, x2)
             learners = [(x[0], m) for m in range(product.shape[1])] if hyper.counterfactual else [x]
             for y, goal in [(y, targets(step_words[1], y, a)) for y in learners if a in product.choices(y)]:
@@ -173,4 +177,4 @@ def default(key, problem, hyper, rounds):
             x, (a, instead) = (x2, onward) if instead is None else (x, (instead, None))
         if (noted := one_of(words[0][3], reached)) not in visited:
             visited.append(noted)
-    return tables
+    return tables, violations
