@@ -10,6 +10,7 @@ import pytest
 
 import lexjax
 from lexjax.cli.main import main
+from lexjax.learn.learners import PRESETS
 from lexjax.learn.settings import with_settings
 from lexjax.study.batch import Batch
 from tests.study import small
@@ -47,6 +48,15 @@ def test_it_goes_on_from_a_checkpoint_but_only_if_it_is_given_again(tmp_path, sl
     lexjax.sweep("small_risk", hyper=LOTTERY, out=tmp_path)
     assert sum(rounds for _, rounds in slices) == 128
     small.assert_same(lexjax.load_study(tmp_path), lexjax.sweep(**OWN, hyper=LOTTERY))
+
+
+def test_a_preset_is_one_entry_and_then_needs_no_code_given(tmp_path, monkeypatch):
+    monkeypatch.setitem(PRESETS, "lottery", LOTTERY)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Batch, "advance", small.interrupting(Batch.advance, at_call=3))
+        lexjax.sweep(**OWN, hyper="lottery", out=tmp_path)
+    early, whole = lexjax.load_study(tmp_path, unfinished=True), lexjax.sweep("small_risk", out=tmp_path)
+    pd.testing.assert_frame_equal(early.curves, whole.curves.query("steps <= 128").reset_index(drop=True))
 
 
 def test_a_stored_name_or_a_listed_one_is_never_imported(tmp_path, monkeypatch, capsys):

@@ -8,6 +8,7 @@ from typer import Argument
 from lexjax._util.errors import InputError
 from lexjax.cli import options
 from lexjax.cli.controllers import check_files
+from lexjax.cli.terminal import note
 
 
 def evaluate(
@@ -29,4 +30,6 @@ def evaluate(
         raise InputError("--run chooses the controller to write. Say where with --controller FILE.")
     check_files(controller or [])
     study = load_study(folder, unfinished=unfinished)
+    if unfinished:
+        note("These runs are unfinished: their figures and controllers are those of the last checkpoint.")
     report(study, as_json, controller or [], parse_trial(episodes, horizon), parse_action(fallback), run)
