@@ -55,7 +55,7 @@ def test_compile_warns_of_a_word_that_it_splits(command):
     ("arguments", "words"),
     [
         (["solve", "m.prism"], '[prism] with file = "m.prism"'),
-        (["sweep", "must_mix", "--vary", "steps=10,20"], "--steps"),
+        (["sweep", "must_mix", "--set", "steps=10"], "--steps"),
         (["train", "must_mix", "--set", "patience=10"], "--patience"),
         (["train", "must_mix", "--set", "alpha=0.1"], "safety_margin, step_size"),
     ],

@@ -7,7 +7,7 @@ import pytest
 
 import lexjax
 from lexjax.cli import cluster
-from tests.study import small
+from tests.study import lottery, small
 
 SLURM = {"SLURM_JOB_ID": "1", "SLURM_STEP_NODELIST": "127.0.0.1", "SLURM_NTASKS": "2", "SLURM_LOCALID": "0"}
 
@@ -30,6 +30,14 @@ def test_hosts_found_from_slurm_give_what_one_gives(launch, port, unbroken):
     assert "host 1 of 2" in notes and not second
     for name in ("seed", "safety", "ltl", "reward"):
         assert [run[name] for run in json.loads(first)["runs"]] == unbroken.table[name].tolist()
+
+
+def test_hosts_share_out_a_users_learner(launch, port):
+    command = ["train", "small_risk", "--preset", f"{lottery.__file__}:LOTTERY", "--seeds", 3, "--json"]
+    hosts = [launch([*command, *flags(port, host)]) for host in range(2)]
+    (first, notes), _ = (host.communicate(timeout=200) for host in hosts)
+    assert [host.returncode for host in hosts] == [0, 0], notes
+    assert [run["violations"] for run in json.loads(first)["runs"]] == [lottery.crashes(seed, 128) for seed in range(3)]
 
 
 def test_a_dead_host_ends_the_other_and_both_can_go_on(launch, port, tmp_path, unbroken):
