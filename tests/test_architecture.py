@@ -28,7 +28,7 @@ LAYERS = [
     {"learn", "exact"},
     {"controller"},
     {"product"},
-    {"problem", "automata"},
+    {"problem", "automata", "schemes"},
     {"envs", "spec"},
     {"_compat"},
     {"_util"},
