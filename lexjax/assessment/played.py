@@ -78,6 +78,8 @@ class _Player:
 
     def reset(self, seed: int) -> None:
         self._memory, self._pursuing, self._draws = 0, False, self._draw(seed)
+        if self._controller.coin is not None and np.random.default_rng([seed, 2]).random() < self._controller.coin:
+            self._memory = self._controller.tails
 
     def step(self, shown: Observed) -> tuple[int, bool, bool]:
         """The action's column, whether it was known, and whether the task's automaton accepted."""

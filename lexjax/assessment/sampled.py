@@ -90,9 +90,10 @@ def _run(
         key = threefry(jnp.stack([seed, time.astype(jnp.uint32)]))
         return jax.random.bits(key, ((2 + CHOICE_WORDS) * episodes,), jnp.uint32).reshape(-1, episodes)
 
-    def begin(words: jax.Array) -> _Running:
+    def begin(controller: AnyController, words: jax.Array, toss: jax.Array) -> _Running:
+        state = first_state(controller.coin, controller.tails, None, toss[0])
         here, zero = env.reset((words[0], words[1])), jnp.float32(0)
-        return _Running(here, first_state(None), monitors.start(), zero, zero, jnp.bool_(False), jnp.int32(0))
+        return _Running(here, state, monitors.start(), zero, zero, jnp.bool_(False), jnp.int32(0))
 
     def step(controller: AnyController, time: jax.Array, episode: _Running, words: jax.Array) -> _Running:
         index, letter, acting = env.index(episode.here), env.letter(episode.here), time < steps
@@ -112,7 +113,7 @@ def _run(
         def advance(time: jax.Array, running: _Running) -> _Running:
             return jax.vmap(partial(step, controller, time), (0, 1))(running, draw(time))
 
-        first = jax.vmap(begin, 1)(starts)
+        first = jax.vmap(partial(begin, controller), 1)(starts, draw(jnp.int32(-1)))
         last = jax.lax.fori_loop(jnp.int32(0), steps + 1, advance, first)
         start = jnp.asarray(env.observations)[jax.vmap(env.index)(first.here)]
         return Episodes(last.progress, last.reward, last.unknown, jnp.full(episodes, steps), start), last.stray

@@ -81,9 +81,10 @@ def read(automata: Automata, state: ControllerState, letter: jax.Array) -> Contr
     return state._replace(memory=automata.next[state.memory, letter], pursuing=pursuing)
 
 
-def first_state(seed: Any) -> ControllerState:
-    """Memory 0, earning."""
-    return ControllerState(seed, jnp.int32(0), jnp.bool_(False), jnp.bool_(True))
+def first_state(coin: Any, tails: int, seed: Any, word: Any) -> ControllerState:
+    """Earning, in memory 0 or where a random word makes a controller's `coin` fall."""
+    memory = 0 if coin is None else tails * _happens(word, coin)
+    return ControllerState(seed, jnp.int32(memory), jnp.bool_(False), jnp.bool_(True))
 
 
 def respond(

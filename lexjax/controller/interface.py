@@ -32,7 +32,8 @@ class Rule(NamedTuple):
 class AnyController(Batched):
     """A policy with its automata. A subclass is a dataclass and a pytree, with these fields, `num_actions` and `rule`.
 
-    It starts in memory 0, earning. One step in state `s` goes as follows, by `rule(s, memory)`.
+    It starts in memory 0, earning. If it has a `coin`, it starts in memory `tails` instead with that probability. One
+    step in state `s` goes as follows, by `rule(s, memory)`.
 
     1. If it is earning, it turns to pursuing with probability `1 / patience`.
     2. If it is pursuing and the rule's `pursuit` is -1, it turns back to earning.
@@ -50,6 +51,7 @@ class AnyController(Batched):
     patience: Any  # float [] inf: it never pursues
     vocabulary: Snapshot[Vocabulary]
     fallback: int | None = None  # the action for an observation that no state shows
+    coin: Any = None  # float [] or None
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -60,6 +62,11 @@ class AnyController(Batched):
     def num_actions(self) -> int:
         """How many of the choices are actions."""
         raise NotImplementedError
+
+    @property
+    def tails(self) -> int:
+        """Where the coin may start it. Each side of the coin has half of the memories."""
+        return 0 if self.coin is None else int(self.automata.next.shape[-2]) // 2
 
     def rule(self, state: Any, memory: Any) -> Rule:
         """What one controller does there. It is pure, is called under `jit`, and does not read `vocabulary`."""
@@ -89,6 +96,15 @@ def flattened(controller: AnyController, dtype: type) -> AnyController:
 def with_vocabulary(controller: Any, vocabulary: Snapshot[Vocabulary] | None) -> AnyController:
     """The same controller with these names, or with none, which spares copying them."""
     return replace(controller, vocabulary=vocabulary)
+
+
+def first_memories(controller: AnyController) -> dict[int, float]:
+    """The memories in which one controller may start, and the chance of each."""
+    return (
+        {0: 1.0}
+        if controller.coin is None
+        else {0: 1 - float(controller.coin), controller.tails: float(controller.coin)}
+    )
 
 
 def even_weights(rules: Rule) -> NDArray[np.bool_]:

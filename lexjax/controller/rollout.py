@@ -125,4 +125,8 @@ def _run(key: jax.Array, env: Sampler, controller: AnyController, act: Callable[
 
     # One flat draw: under vmap, a second draw or a second axis adds seconds of compiling.
     words = jax.random.bits(key, ((steps + 1) * (2 + CHOICE_WORDS),), jnp.uint32).reshape(steps + 1, -1)
-    return jax.lax.scan(step, (env.reset((words[0, 0], words[0, 1])), first_state(words[0, 2:4])), words[1:])[1]
+    first = (
+        env.reset((words[0, 0], words[0, 1])),
+        first_state(controller.coin, controller.tails, words[0, 2:4], words[0, 4]),
+    )
+    return jax.lax.scan(step, first, words[1:])[1]

@@ -30,7 +30,7 @@ class Runnable(AnyController):
     def reset(self, key: jax.Array) -> ControllerState:
         """The state at the start of an episode. The key drives all the controller's random choices in it."""
         check_key(key)
-        return _reset(key)
+        return _reset(self.coin, self.tails, key)
 
     def step(
         self, state: ControllerState, observation: Any, labels: Labels | ArrayLike | None = None
@@ -117,8 +117,9 @@ class Runnable(AnyController):
 
 
 @jax.jit
-def _reset(key: jax.Array) -> ControllerState:
-    return first_state(jax.random.bits(key, (2,), jnp.uint32))
+def _reset(coin: Any, tails: int, key: jax.Array) -> ControllerState:
+    words = jax.random.bits(key, (2 if coin is None else 3,), jnp.uint32)
+    return first_state(coin, tails, words[:2], words[-1])
 
 
 @jax.jit

@@ -40,6 +40,7 @@ class Controller(Runnable):
     patience: Any  # float [] inf: it never pursues
     vocabulary: Snapshot[Vocabulary]
     fallback: int | None = field(default=None, metadata={"static": True})  # the column that `with_fallback` named
+    coin: Any = None  # float [] the chance that it starts in memory `tails`; only a budget calls for one
 
     @property
     def num_actions(self) -> int:

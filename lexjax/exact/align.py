@@ -9,7 +9,7 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax.automata import find_columns
-from lexjax.controller.interface import AnyController, check_fit
+from lexjax.controller.interface import AnyController, check_fit, first_memories
 from lexjax.envs.mdp import MDP
 from lexjax.envs.prism.atoms import with_atoms
 from lexjax.envs.tables.renumber import match_names, renumbered
@@ -47,7 +47,8 @@ def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
     # A set of labels that the automata have no column for is letter -1: a last column, which changes nothing.
     step = np.column_stack((automata.next, np.arange(len(automata.next))))
     accepting = np.pad(automata.accepting, ((0, 0), (0, 1)))
-    return Alignment(rows, environment_product(mdp, letters, step, accepting, automata.jumps), controller.fallback)
+    product = environment_product(mdp, letters, step, accepting, automata.jumps, first_memories(controller))
+    return Alignment(rows, product, controller.fallback)
 
 
 def read_letters(mdp: MDP, labels: tuple[str, ...], letters: tuple[frozenset[str], ...]) -> Ints:

@@ -49,7 +49,7 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
     observers = [(rule, read_letters(mdp, rule.labels, rule.letters)) for rule in rules]
     figures = np.empty((3 + len(rules), math.prod(shape)))
     lacking: set[int] = set()
-    for members in _alike(*jax.tree.leaves(batch.automata), batch.observations, batch.letters):
+    for members in _alike(*jax.tree.leaves((batch.automata, batch.coin)), batch.observations, batch.letters):
         alignment = _align(mdp, controller, batch, policy, members[0])
         twins = [members[group] for group in _alike(*(table[members] for table in policy[:-1]))]
         count = max(1, _CHUNK // alignment.product.choices.moves.nnz)
@@ -133,8 +133,8 @@ def _read(controller: Any) -> tuple[AnyController, _Policies]:
             "`evaluate` runs on the host in float64. Call it outside jit and vmap: it takes whole batches."
         )
     batch = flattened(with_vocabulary(controller, None), np.float64)
-    for name, rate, low, high in (("mix", batch.mix, 0, 1), ("patience", batch.patience, 1, math.inf)):
-        if (wrong := ~((rate >= low) & (rate <= high))).any():
+    for name, low, high in (("mix", 0, 1), ("patience", 1, math.inf), ("coin", 0, 1)):
+        if (rate := getattr(batch, name)) is not None and (wrong := ~((rate >= low) & (rate <= high))).any():
             raise InputError(f"The controller's `{name}` is {rate[wrong][0]}. It must be from {low} to {high}.")
     rules = batch.rules()
     pursuit = np.where(np.isfinite(batch.patience)[:, None, None], rules.pursuit, -1)

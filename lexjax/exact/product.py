@@ -4,6 +4,7 @@ Axes: S states and B choices of the process; M memory states, L letters and E ε
 choices of the product.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import jax
@@ -57,8 +58,10 @@ def problem_product(problem: Problem) -> EnvironmentProduct:
     return environment_product(mdp, *map(np.asarray, arrays))
 
 
-def environment_product(mdp: MDP, letters: Ints, step: Ints, accepting: Mask, jumps: Ints) -> EnvironmentProduct:
-    """The product of an environment whose states show `letters` with the automaton of the last three arrays."""
+def environment_product(
+    mdp: MDP, letters: Ints, step: Ints, accepting: Mask, jumps: Ints, first: Mapping[int, float] | None = None
+) -> EnvironmentProduct:
+    """The product of an environment whose states show `letters` with an automaton, given as to `build_product`."""
     states, actions = np.nonzero(mdp.available)
     probabilities = mdp.probabilities[states, actions]
     indptr = np.arange(len(states) + 1, dtype=np.int32) * probabilities.shape[1]
@@ -68,7 +71,7 @@ def environment_product(mdp: MDP, letters: Ints, step: Ints, accepting: Mask, ju
     moves = keep_entries(moves, moves.data > 0)
     moves.sum_duplicates()
     rewards = np.einsum("bk,bk->b", probabilities, mdp.rewards[states, actions])
-    product = build_product(Choices(moves, states), mdp.start, letters, step, accepting, jumps)
+    product = build_product(Choices(moves, states), mdp.start, letters, step, accepting, jumps, first)
     epsilon = np.arange(jumps.shape[1])
     return EnvironmentProduct(
         **vars(product),
@@ -77,10 +80,23 @@ def environment_product(mdp: MDP, letters: Ints, step: Ints, accepting: Mask, ju
     )
 
 
-def build_product(process: Choices, start: Floats, letters: Ints, step: Ints, accepting: Mask, jumps: Ints) -> Product:
-    """Run an automaton (`step` and `accepting` [M, L], `jumps` [M, E]) on the letters of the states being left."""
+def build_product(
+    process: Choices,
+    start: Floats,
+    letters: Ints,
+    step: Ints,
+    accepting: Mask,
+    jumps: Ints,
+    first: Mapping[int, float] | None = None,
+) -> Product:
+    """Run an automaton (`step` and `accepting` [M, L], `jumps` [M, E]) on the letters of the states being left.
+
+    It starts in memory 0, or in each of the `first` memories with its chance.
+    """
     size, memories, num_choices = process.num_nodes, len(step), len(process.owner)
-    pairs = _reachable_pairs(process, start, letters, step, jumps)
+    opening = np.bincount(list(first or [0]), list(first.values()) if first else [1.0], memories)
+    sources = np.add.outer(np.flatnonzero(start) * memories, np.flatnonzero(opening)).ravel()
+    pairs = _reachable_pairs(process, sources, letters, step, jumps)
     state, memory = np.divmod(pairs, memories)
     node = np.zeros(size * memories, np.int32)
     node[pairs] = np.arange(len(pairs))
@@ -103,14 +119,14 @@ def build_product(process: Choices, start: Floats, letters: Ints, step: Ints, ac
         choices=Choices(csr_array((moves.data, columns, moves.indptr), shape=(len(owner), len(pairs))), owner),
         state=state,
         memory=memory,
-        start=np.where(memory == 0, start[state], 0.0),
+        start=start[state] * opening[memory],
         origin=origin,
         jump=jump,
         accepting=accepting[memory, letter][owner] & ~jump,
     )
 
 
-def _reachable_pairs(process: Choices, start: Floats, letters: Ints, step: Ints, jumps: Ints) -> Ints:
+def _reachable_pairs(process: Choices, frontier: Ints, letters: Ints, step: Ints, jumps: Ints) -> Ints:
     """Search breadth first, and count the transitions before any is stored. A pair is `state * M + memory`."""
     memories = len(step)
     if process.num_nodes * memories > MAX_PAIRS:
@@ -122,7 +138,6 @@ def _reachable_pairs(process: Choices, start: Floats, letters: Ints, step: Ints,
     cost = np.diff(edges.indptr)
     edges.sum_duplicates()
     seen = np.zeros(process.num_nodes * memories, bool)
-    frontier: Ints = np.flatnonzero(start) * memories
     transitions = 0
     while len(frontier):
         seen[frontier] = True

@@ -43,6 +43,8 @@ class Compact:
     needs_labels: bool
     mix: float
     patience: float
+    coin: float  # the chance of starting in memory `tails`
+    tails: int
     fallback: int | None
     words: Vocabulary
 
@@ -87,6 +89,8 @@ def compact(controller: AnyController) -> Compact:
         needs_labels=needs_labels(controller),
         mix=as_typed(controller.mix),
         patience=as_typed(controller.patience),
+        coin=0 if controller.coin is None else as_typed(controller.coin),
+        tails=controller.tails,
         fallback=controller.fallback,
         words=words,
     )

@@ -32,6 +32,7 @@ def write_header(path: FilePath, controller: AnyController) -> None:
         "patience": tables.patience,
         "mix_threshold": _threshold(tables.mix),
         "pursuit_threshold": _threshold(1 / tables.patience),
+        "first_memory": f"{name}_happens(self, {_threshold(tables.coin)}u) ? {tables.tails} : 0" if tables.coin else 0,
         "num_states": len(tables.observations),
         "num_letters": len(tables.words.letters),
         "constants": "\n".join(_constants(name.upper(), tables)),

@@ -29,6 +29,8 @@ def write_python(path: FilePath, controller: AnyController) -> None:
         action_names=_names(tables.action_names),
         mix=tables.mix,
         patience=tables.patience if math.isfinite(tables.patience) else 'float("inf")',
+        coin=tables.coin,
+        tails=tables.tails,
         fallback=None if tables.fallback is None else words.names.first_action + tables.fallback,
         axes=_rows(axes),
         limits=_rows([*map(spaces.limits, range(len(axes)))] if spaces and spaces.binned else []),

@@ -10,6 +10,7 @@ import numpy as np
 from lexjax._util.atomic import FilePath, write_text
 from lexjax._util.display import csv_text
 from lexjax.controller import AnyController, check_single
+from lexjax.controller.interface import first_memories
 from lexjax.envs.spaces import Spaces
 from lexjax.io.export.compact import as_typed
 
@@ -30,6 +31,9 @@ def _rows(controller: AnyController) -> Iterator[list[object]]:
         *("state", "observation", *ends, *(f"label {name}" for name in words.labels), "memory"),
         *("kind", "action", "probability", "greedy", "pursuit", "next_memory", "accepting"),
     ]
+    if controller.coin is not None:
+        for memory, chance in first_memories(controller).items():
+            yield [*[""] * (3 + len(ends) + len(words.labels)), "coin", "", chance, 0, 0, memory, 0]
     for state, memory in np.argwhere(rules.known & (controller.observations >= 0)[:, None]).tolist():
         weights, greedy = rules.weights[state, memory].tolist(), int(rules.greedy[state, memory])
         pursuit = int(rules.pursuit[state, memory]) if np.isfinite(controller.patience) else -1

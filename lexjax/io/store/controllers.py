@@ -38,6 +38,7 @@ _POLICY = {
     "mix": Field(np.float64, ""),
     "patience": Field(np.float64, ""),
 }
+_COIN = {"coin": Field(np.float64, "")}
 _EXPORTS = {
     ".csv": "a CSV table",
     ".prism": "a PRISM model",
@@ -79,7 +80,7 @@ def pack_controller(controller: AnyController) -> tuple[Meta, Arrays]:
     rules, whole = controller.rules(), with_rates(controller, np.float64)
     tables = SimpleNamespace(**vars(whole) | rules._asdict() | {"kept": even_weights(rules)})
     arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, tables)
-    return meta, arrays
+    return meta, arrays | ({} if controller.coin is None else pack("controller", _COIN, controller))
 
 
 def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
@@ -88,7 +89,7 @@ def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
     words = Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
     batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
     automata = Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch))
-    policy = unpack("controller", _POLICY, arrays, sizes, batch)
+    policy = unpack("controller", _POLICY | (_COIN if "controller.coin" in arrays else {}), arrays, sizes, batch)
     if (fallback := meta.get("fallback")) not in (None, *range(sizes["C"] - sizes["E"])):
         raise ValueError("its fallback is no action")
     one = snapshot(words, vocabulary_room(sizes["S"], automata))

@@ -60,8 +60,8 @@ def describe_memories(controller: AnyController) -> list[str]:
     events = [" & ".join(sorted(letters[letter])) or "no label" for letter in by_size]
     events += ["an ε-move"] * automata.jumps.shape[1]
     targets = np.column_stack((automata.next[:, by_size], automata.jumps)).tolist()
-    ways: dict[int, tuple[str, ...]] = {0: ()}
-    queue = [0]
+    ways: dict[int, tuple[str, ...]] = {0: ("heads",), controller.tails: ("tails",)} if controller.tails else {0: ()}
+    queue = list(ways)
     for memory in queue:  # The list grows as it is read.
         for event, target in zip(events, targets[memory], strict=True):
             if target >= 0 and target not in ways:
@@ -69,12 +69,12 @@ def describe_memories(controller: AnyController) -> list[str]:
                 queue.append(target)
 
     def describe(memory: int) -> str:
-        runs = [(event, len(list(run))) for event, run in groupby(ways[memory])]  # A deadline counts many equal steps.
+        runs = [(event, len(list(run))) for event, run in groupby(ways.get(memory, ()))]  # as under a deadline
         way = ", ".join(event if count == 1 else f"{event} ×{count}" for event, count in runs)
         facts = {
             "rule broken": automata.unsafe[memory],
             "task failed": automata.failed[memory],
-            f"as after {way}" if memory else "at the start": True,
+            f"as after {way}" if way else "at the start": True,
         }
         return ", ".join(fact for fact, holds in facts.items() if holds)
 
