@@ -1,9 +1,4 @@
-"""The safety rule alone: its safest actions, its risks within a horizon, and what it costs the task.
-
-Axes: S states, Q states of the safety automaton, A actions.
-"""
-
-import warnings
+"""The safety rule alone: its risks within a horizon, and what it costs the task."""
 
 import numpy as np
 
@@ -12,29 +7,8 @@ from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.numerics.graph import Choices, Floats, Mask
 from lexjax.exact.product import EnvironmentProduct, environment_product, problem_product, table_of
-from lexjax.exact.ranks import solve_safety, solve_task
-from lexjax.exact.values import AccuracyWarning
+from lexjax.exact.ranks import solve_task
 from lexjax.problem import Problem
-
-
-def safe_actions(problem: Problem) -> Mask:
-    """[S, Q, A] the actions that keep the best safety, before the automaton reads the state's labels.
-
-    Where the rule is lost, and where no policy can be, these are all the available actions.
-    """
-    mdp, rule = table_of(problem), problem.source.value.safety
-    product = _rule_product(problem)
-    found = solve_safety(product, product.memory, rule.sink[product.memory])
-    if not found.accurate:
-        warnings.warn(
-            "The best `safety` could not be confirmed, so only the safest action that was found is kept in each state.",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-    safe = np.repeat(mdp.available[:, None], len(rule.next), axis=1)
-    owner = product.choices.owner
-    safe[product.state[owner], product.memory[owner], product.choice] = found.kept
-    return safe
 
 
 def risks_within(problem: Problem, controller: AnyController, steps: int) -> tuple[float, float]:

@@ -12,7 +12,6 @@ from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import observe, read_actions, read_observations
 from lexjax.envs.sampled.bins import Bins
 from lexjax.envs.sampled.labelling import Labels
-from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.masks import Masked, Masks
 
@@ -20,8 +19,8 @@ from lexjax.shield.masks import Masked, Masks
 class Guard:
     """All that `Shield` does. It stands apart so that the wrapper, which needs Gymnasium to be defined, is small."""
 
-    def __init__(self, env: Any, problem: Problem, labels: Labels | None, run: Run | None) -> None:
-        self._masks = Masks(problem, run)
+    def __init__(self, env: Any, problem: Problem, labels: Labels | None, masks: Masks) -> None:
+        self._masks = masks
         names = self._masks.names
         # A log knows only the range that it saw, so its observations are numbered apart from the environment's.
         self._logged = names.spaces if names.pooled and names.spaces and not names.spaces.binned else None

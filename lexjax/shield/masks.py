@@ -1,6 +1,6 @@
-"""The safe actions as a pure function of the safety automaton's state and an observation.
+"""The safe actions as a pure function of the safety rules' state and an observation.
 
-Axes: S states, O observations, T states that share one, Q states of the safety automaton, L of its letters, P of its
+Axes: S states, O observations, T states that share one, Q states of the rules, L of their letters, P of their
 labels, A actions.
 """
 
@@ -15,10 +15,12 @@ from jax.core import Tracer
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Labels
 from lexjax.envs.spaces import number_for
+from lexjax.envs.tables.fields import as_flag, as_number
 from lexjax.exact.product import check_single
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.actions import learned_actions, solved_actions
+from lexjax.shield.rules import leading_rules
 
 _ANY, _NONE = -1, -2  # in place of a letter: only the caller can tell; there is no such state or set of labels
 
@@ -31,25 +33,42 @@ class Masked(NamedTuple):
     known: Any  # bool [] false if the shield has nothing to go by here, or the observation is no real one
 
 
-def make_masks(problem: Problem, *, run: Run | None = None) -> "Masks":
+def make_masks(
+    problem: Problem,
+    *,
+    run: Run | None = None,
+    risk: float | None = None,
+    lookahead: float | None = None,
+    afresh: bool = False,
+) -> "Masks":
     """A shield for JAX agents: the pure function `masks(memory, observation, labels=None) -> (mask, memory, known)`.
 
-    `memory` is 0 at the start of an episode. Observations and labels are as for `Controller.step`. The actions come
-    from the exact solver, or else from a `run` that was trained on the problem.
+    `memory` is 0 at the start of an episode. Observations and labels are as for `Controller.step`. The other
+    arguments are those of `Shield`.
     """
-    return Masks(problem, run)
+    return Masks(problem, run, risk, lookahead, afresh)
 
 
 class Masks:
     """What `make_masks` gives. Outside `jit` it computes with NumPy, which is quick enough for a Python loop."""
 
-    def __init__(self, problem: Problem, run: Run | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run | None,
+        risk: float | None = None,
+        lookahead: float | None = None,
+        afresh: bool = False,
+    ) -> None:
         check_single(problem)
-        words, rule = problem.vocabulary.value, problem.source.value.safety
+        risk, lookahead = _checked_limits(risk, lookahead, run)
+        words, rule = problem.vocabulary.value, leading_rules(problem, as_flag(afresh, "`afresh`"))
         self.names, self.labels = words.names, rule.labels
-        self._safe, met = solved_actions(problem) if run is None else learned_actions(problem, run)
-        self._known = met | rule.sink  # Once the rule is broken there is nothing to know.
-        self._next = rule.next
+        self._safe, met = (
+            solved_actions(problem, rule, risk, lookahead) if run is None else learned_actions(problem, rule, run)
+        )
+        self._known = met | rule.broken.all(axis=1)  # Once the rules are broken there is nothing to know.
+        self._next = rule.onward[rule.next]
         self._holds = np.array([[name in letter for name in rule.labels] for letter in rule.letters], bool)  # [L, P]
 
         shown = np.asarray(problem.env.observations)
@@ -66,8 +85,9 @@ class Masks:
         self.open_labels = tuple(name for name, flag in zip(rule.labels, varies, strict=True) if flag)
         if np.all(self._safe == np.asarray(problem.env.available)[:, None]):
             warnings.warn(
-                f"The shield blocks no action anywhere: under the safety rule {words.safety!r} they are all alike, "
-                "either safe or unable to keep it forever. lexjax.solve(problem).values.safety tells which.",
+                f"The shield blocks no action anywhere: under {' and '.join(map(repr, rule.formulas))} they are all "
+                "alike, either safe enough or unable to be safe forever. lexjax.solve(problem).values.safety tells "
+                "which. A small `risk` would have it put a violation off.",
                 stacklevel=3,
             )
 
@@ -129,3 +149,15 @@ class Masks:
         state, known = states[fits.argmax()], fits.any()
         after = xp.where(letter >= 0, xp.asarray(self._next)[memory, xp.maximum(letter, 0)], memory)
         return Masked(xp.asarray(self._safe)[state, memory] | ~known, after.astype(np.int32), known), state
+
+
+def _checked_limits(risk: Any, lookahead: Any, run: Run | None) -> tuple[float | None, float | None]:
+    if run is not None and (risk is not None or lookahead is not None):
+        raise InputError("`risk` and `lookahead` need a table, and a `run` holds only its own verdicts. Drop either.")
+    if risk is not None and not 0 <= (risk := as_number(risk, "`risk`")) <= 1:
+        raise InputError(f"`risk` is {risk:g}. Give a probability from 0 to 1, such as 0.01.")
+    if lookahead is not None and not 0 < (lookahead := as_number(lookahead, "`lookahead`")) < 1:
+        raise InputError(
+            f"`lookahead` is {lookahead:g}. Give a number between 0 and 1: to look about N steps ahead, 1 - 1 / N."
+        )
+    return risk, lookahead

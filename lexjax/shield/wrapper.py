@@ -13,6 +13,7 @@ from lexjax.envs.sampled.labelling import Labels
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.guard import Guard
+from lexjax.shield.masks import Masks
 
 
 def __getattr__(name: str) -> Any:
@@ -53,7 +54,7 @@ def _define() -> type:
         bases = (gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
 
     class Shield(*bases):  # type: ignore[misc]
-        """A Gymnasium wrapper that keeps any agent within a problem's safety rule.
+        """A Gymnasium wrapper that keeps any agent within a problem's safety rules: those before any task, in order.
 
         An action that would lower the best probability of safety is replaced by a random one that does not. `info` gets
         `action_mask`, `shielded` (the action was replaced), `shield_action` (the one taken) and `shield_known` (false
@@ -61,20 +62,36 @@ def _define() -> type:
 
         Args:
             env: the environment that the problem describes.
-            problem: only its environment and its safety rule matter.
+            problem: only its environment and those rules matter.
             labels: those of the rule's labels that depend on the step, as for `from_gymnasium`.
             run: a run that was trained on the problem, to take the safe actions from in place of the exact solver.
+            risk: also allow an action if, after it, the risk can be held to this. With bins the default is 0.01.
+            lookahead: in that risk, a violation t steps ahead counts `lookahead ** t`. The default is 0.99.
+            afresh: after a violation, begin that rule again. Otherwise it is lost, and forbids nothing more.
         """
 
-        def __init__(self, env: Any, problem: Problem, *, labels: Labels | None = None, run: Run | None = None) -> None:
+        def __init__(
+            self,
+            env: Any,
+            problem: Problem,
+            *,
+            labels: Labels | None = None,
+            run: Run | None = None,
+            risk: float | None = None,
+            lookahead: float | None = None,
+            afresh: bool = False,
+        ) -> None:
             gymnasium = require("gymnasium", "gymnasium")
             problem, labels, run = map(_given, (problem, labels, run))
-            self._guard = Guard(env, problem, labels, run)
+            self._guard = Guard(env, problem, labels, Masks(problem, run, risk, lookahead, afresh))
             gymnasium.utils.RecordConstructorArgs.__init__(
                 self,
                 problem=_recorded(problem, f"a problem with the safety rule {problem.vocabulary.value.safety}"),
                 labels=_recorded(labels, f"the labels {', '.join(labels or ())}"),
                 run=_recorded(run, "a run"),
+                risk=risk,
+                lookahead=lookahead,
+                afresh=afresh,
             )
             gymnasium.Wrapper.__init__(self, env)
 

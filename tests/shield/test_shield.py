@@ -92,7 +92,7 @@ def test_a_random_agent_on_the_lake_is_stopped_just_where_it_could_be_lost(lake)
 
 
 def test_it_passes_the_checker_and_can_be_made_again(lake):
-    shield = lexjax.Shield(*lake[:2])
+    shield = lexjax.Shield(*lake[:2], risk=0.05)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", ".*is different from the unwrapped")
@@ -194,6 +194,39 @@ def test_with_bins_a_violation_that_must_come_is_put_off():
     assert masks(0, [-0.5]).mask.tolist() == [True, True, False]
 
 
+def test_the_safe_actions_depend_on_the_automaton_and_not_on_the_task():
+    mdp = lexjax.from_grid("Sdd", {"S": {"start": True}, "d": {"labels": ["d"]}})
+    masks = lexjax.make_masks(lexjax.make_problem(mdp, "G !(d & X d)", "G !d"))
+    mask, after_d, _ = masks(0, 1)
+    assert mask.tolist() == [False, False, True, False]  # Only `left` leaves d at once.
+    assert masks(0, 0).mask.all() and masks(after_d, 0).mask.all() and masks(after_d, 1).mask.all()
+
+
+@pytest.mark.filterwarnings("ignore:The shield blocks no action")
+@pytest.mark.parametrize(
+    ("options", "allowed"),
+    [({}, 1), ({"risk": 0}, 1), ({"risk": 0.098}, 1), ({"risk": 0.1}, 2), ({"risk": 0.1, "lookahead": 0.5}, 3)],
+)
+def test_risk_and_lookahead_decide_what_is_let_through(options, allowed):
+    """The rule is seen to be broken two steps after `dash`, which counts 0.101 * 0.99^2, and three after `slide`."""
+    actions = {"wait": {"up": 1}, "dash": {"bad": 0.101, "up": 0.899}, "slide": {"edge": 0.5, "up": 0.5}}
+    states = {
+        "up": {"actions": actions},
+        "edge": {"actions": {"fall": {"bad": 1}}},
+        "bad": {"labels": ["bad"], "actions": {"stay": {"bad": 1}}},
+    }
+    masks = lexjax.make_masks(lexjax.make_problem(lexjax.from_states(states, "up"), "G !bad"), **options)
+    assert masks(0, 0).mask.tolist() == [place < allowed for place in range(3)]
+
+
+@pytest.mark.parametrize("options", [{}, {"risk": 0.01}])
+def test_it_guards_afresh_from_the_very_step_of_a_violation(options):
+    lost, fresh = (lexjax.Shield(Line(), line("G !end"), afresh=afresh, **options) for afresh in (False, True))
+    for shield, masks in ((lost, [[1, 1, 1]] * 2), (fresh, [[1, 0, 0], [1, 1, 0]])):
+        infos = shield.reset(options={"cell": 2})[1], shield.step(BACK)[4]
+        assert [info["action_mask"].tolist() for info in infos] == masks
+
+
 def test_the_pure_function_agrees_with_the_wrapper_under_scan_and_vmap():
     problem = line("G (bump -> X[2] !bump)", **BUMP)
     shield, masks = lexjax.Shield(Line(), problem, labels=BUMP), lexjax.make_masks(problem)
@@ -247,6 +280,9 @@ def test_bad_input_is_explained(lake):
         (lambda: lexjax.Shield(env, problem, run=problem), "not a Run"),
         (lambda: lexjax.make_masks(lexjax.make_problem(simulator)), "Pass run="),
         (lambda: masks(0, np.zeros(2, int)), "jax.vmap"),
+        (lambda: lexjax.make_masks(problem, risk=5), "from 0 to 1"),
+        (lambda: lexjax.make_masks(problem, lookahead=100), "1 - 1 / N"),
+        (lambda: lexjax.make_masks(problem, run=problem, risk=0.1), "need a table"),
         (lambda: masks(9, 0), "Give 0 at the start"),
         (lambda: masks(0, 0, 1), "set of names"),
     ]:
