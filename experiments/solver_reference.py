@@ -1,34 +1,35 @@
-"""All three levels by another route: Spot's deterministic parity automata, sets and linear programs.
+"""Any ranks by another route: Spot's deterministic parity automata, sets and linear programs.
 
 It shares no code with lexjax's compiler or solver. It is slow, and meant for small problems with plain numbers.
 A process is a start distribution `{state: chance}` and a function that gives a state's labels and its actions, each
-as `(reward, {successor: chance})`.
+as `(rewards, {successor: chance})`, where `rewards` is one number or a vector.
 """
 
 from collections import defaultdict
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import spot
 from scipy.optimize import linprog
-from scipy.sparse import coo_array, dok_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 TIE = 1e-9
 
 
-def open_loop(mdp):
-    """An MDP as a process."""
+def open_loop(mdp, rewards=()):
+    """An MDP as a process, which pays the rewards of these names, or else its own."""
 
     @cache
     def describe(state):
-        actions = [_action(mdp, state, action) for action in np.flatnonzero(mdp.available[state])]
+        actions = [_action(mdp, state, action, rewards) for action in np.flatnonzero(mdp.available[state])]
         return _labels(mdp, state), actions
 
     return {int(state): mdp.start[state] for state in np.flatnonzero(mdp.start)}, describe
 
 
-def closed_loop(mdp, controller):
+def closed_loop(mdp, controller, rewards=()):
     """An MDP under a controller as a process with one action, following the four parts of `Controller`'s step.
 
     A node is a state, a memory, whether the controller pursues, and whether its automaton has just accepted.
@@ -57,7 +58,7 @@ def closed_loop(mdp, controller):
             *decisions(state, before, True, turn),
             *decisions(state, before, False, 1 - turn),
         ):
-            paid, successors = _action(mdp, state, action)
+            paid, successors = _action(mdp, state, action, rewards)
             reward += chance * paid
             accepts = bool(automata.accepting[memory, letter])
             after = int(automata.next[memory, letter]), pursuing and not accepts, accepts
@@ -70,9 +71,18 @@ def closed_loop(mdp, controller):
 
 def best_values(process, safety, ltl, discount):
     """The best safety, then task probability, then reward."""
+    return ranked_values(process, [safety, ltl], discount)
+
+
+def ranked_values(process, formulas, discount):
+    """The best probability of each formula in turn, and then each reward. A safety rule is a formula like any other.
+
+    A run ends in an end component, and there meets a set of the formulas. Such an ending is left to the ranks below
+    only if it loses nothing at this one, just as a choice is.
+    """
     start, describe = process
-    automata = [_parity_automaton(safety), _parity_automaton(ltl)]
-    nodes = [(state, automata[0][0], automata[1][0]) for state in start]
+    automata = [_parity_automaton(formula) for formula in formulas]
+    nodes = [(state, *(first for first, _ in automata)) for state in start]
     numbers = {node: number for number, node in enumerate(nodes)}
     choices, colours = [], []
     for number, (state, *memory) in enumerate(nodes):  # The list grows as it is read.
@@ -83,16 +93,22 @@ def best_values(process, safety, ltl, discount):
             for node in [(successor, *after) for successor in successors]:
                 if numbers.setdefault(node, len(nodes)) == len(nodes):
                     nodes.append(node)
-            choices.append((number, reward, {numbers[state, *after]: chance for state, chance in successors.items()}))
+            onward = {numbers[state, *after]: chance for state, chance in successors.items()}
+            choices.append((number, np.atleast_1d(reward), onward))
 
-    levels = []
-    for colour in np.transpose(colours):
-        won = _winning_components(choices, colour)
+    levels, endings = [], _endings(choices, np.array(colours))
+    for rank in range(len(formulas)):
+        won = {node for node, met in endings if met[rank]}
         unpaid = [(node, 0, onward) for node, _, onward in choices]
-        values = _least_solution(unpaid, 1, [(float(node in won), None) for node in range(len(nodes))])
-        choices = [each for each in choices if sum(p * values[y] for y, p in each[2].items()) > values[each[0]] - TIE]
+        values, ties = _least_solution(unpaid, 1, [(float(node in won), None) for node in range(len(nodes))])
+        choices = list(compress(choices, ties))
+        endings = {(node, met) for node, met in endings if met[rank] > values[node] - TIE}
         levels.append(values)
-    levels.append(_least_solution(choices, discount, [(None, None)] * len(nodes)))
+    for rank in range(len(choices[0][1])):
+        paid = [(node, rewards[rank], onward) for node, rewards, onward in choices]
+        values, ties = _least_solution(paid, discount, [(None, None)] * len(nodes))
+        choices = list(compress(choices, ties))
+        levels.append(values)
     return [float(values[: len(start)] @ list(start.values())) for values in levels]
 
 
@@ -100,12 +116,13 @@ def _labels(mdp, state):
     return frozenset(name for name, holds in zip(mdp.names.labels, mdp.labels[state], strict=True) if holds)
 
 
-def _action(mdp, state, action):
+def _action(mdp, state, action, rewards):
     successors = defaultdict(float)
     for successor, chance in zip(mdp.successors[state, action], mdp.probabilities[state, action], strict=True):
         if chance > 0:
             successors[int(successor)] += chance
-    return mdp.probabilities[state, action] @ mdp.rewards[state, action], successors
+    paid = mdp.named_rewards[state, action][:, [*map(mdp.names.rewards.index, rewards)]] if rewards else None
+    return mdp.probabilities[state, action] @ (paid if rewards else mdp.rewards[state, action]), successors
 
 
 @cache
@@ -125,32 +142,42 @@ def _parity_automaton(formula):
     return automaton.get_init_state_number(), step
 
 
-def _winning_components(choices, colour):
-    """The nodes of the end components whose highest colour is even."""
-    won, size = set(), len(colour)
-    for top in range(0, colour.max() + 1, 2):
-        inside = [(node, onward) for node, _, onward in choices if colour[node] <= top]
-        while inside:
-            edges = np.array([(node, target) for node, onward in inside for target in onward])
-            graph = coo_array((np.ones(len(edges)), edges.T), shape=(size, size)).tocsr()
-            part = connected_components(graph, connection="strong")[1]
-            staying = [(node, onward) for node, onward in inside if all(part[y] == part[node] for y in onward)]
-            if len(staying) == len(inside):
-                good = {part[node] for node, _ in inside if colour[node] == top}
-                won |= {node for node, _ in inside if part[node] in good}
-                break
-            inside = staying
-    return won
+def _endings(choices, colours):
+    """Pairs of a node and which formulas hold, for runs that go all round an end component with that node in it.
+
+    A formula that fails there can hold only in a smaller component, without the nodes of its highest colour.
+    """
+    endings, seen, work = set(), set(), [frozenset(range(len(colours)))]
+    while work:
+        for part in _end_components(choices, work.pop(), len(colours)) - seen:
+            seen.add(part)
+            tops = colours[list(part)].max(axis=0)
+            endings |= {(node, tuple(tops % 2 == 0)) for node in part}
+            work += [{node for node in part if colours[node, rank] < tops[rank]} for rank in np.flatnonzero(tops % 2)]
+    return endings
+
+
+def _end_components(choices, nodes, size):
+    """The maximal ones within these nodes, each as a set of nodes."""
+    inside = [(node, onward) for node, _, onward in choices if node in nodes]
+    while inside:
+        edges = np.array([(node, target) for node, onward in inside for target in onward])
+        graph = coo_array((np.ones(len(edges)), edges.T), shape=(size, size)).tocsr()
+        part = connected_components(graph, connection="strong")[1]
+        staying = [(node, onward) for node, onward in inside if all(part[y] == part[node] for y in onward)]
+        if len(staying) == len(inside):
+            return {frozenset(np.flatnonzero(part == each).tolist()) for each in {part[node] for node, _ in inside}}
+        inside = staying
+    return set()
 
 
 def _least_solution(choices, discount, bounds):
-    """The least values with `value >= reward + discount * expected next value` for every choice."""
-    table = dok_array((len(choices), len(bounds)))
-    for row, (node, _, onward) in enumerate(choices):
-        for target, chance in onward.items():
-            table[row, target] = discount * chance
-        table[row, node] -= 1
+    """The least values with `value >= reward + discount * expected next value` for every choice, and where it is =."""
+    entries = [(row, node, -1.0) for row, (node, _, _) in enumerate(choices)]
+    entries += [(row, y, discount * p) for row, (_, _, onward) in enumerate(choices) for y, p in onward.items()]
+    rows, columns, weights = zip(*entries, strict=True)
+    table = coo_array((weights, (rows, columns)), shape=(len(choices), len(bounds))).tocsr()
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     result = linprog(np.ones(len(bounds)), table, [-reward for _, reward, _ in choices], bounds=bounds, options=options)
     assert result.success, result.message
-    return result.x
+    return result.x, result.slack < TIE
