@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lexjax._util.atomic import check_not_input, protecting_inputs
+from lexjax._util.atomic import check_not_input
 from lexjax._util.errors import InputError
 from lexjax.cli.terminal import note
 
@@ -21,7 +21,7 @@ def check_files(paths: list[Path], coming: Path | None = None) -> None:
     """
     if not paths:
         return
-    from lexjax.io.export.files import check_suffix
+    from lexjax.io.export.files import check_suffix, why_keep
     from lexjax.study.layout import MANIFEST, OWN_FILES
 
     for path in paths:
@@ -30,31 +30,31 @@ def check_files(paths: list[Path], coming: Path | None = None) -> None:
         in_study = coming is not None and path.parent.resolve() == coming.resolve()
         if path.name in OWN_FILES and (in_study or (path.parent / MANIFEST).exists()):
             raise InputError(f"--controller would overwrite {path}, which is part of a study. Choose another name.")
-        if cause := _why_keep(path):
+        if cause := _foreign(path) or why_keep(path):
             raise InputError(f"--controller would overwrite {path}, which {cause}. Choose another name.")
         if not path.parent.is_dir() and not in_study:
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
 
 
-def _why_keep(path: Path) -> str:
-    """Whether this is the user's code, model, log or samples, even if this command has not read it."""
-    from lexjax._util.archive import archive_kind
-    from lexjax._util.csv_reader import open_csv
-    from lexjax.envs.sampled.log_forms import PLURALS, REQUIRED, find_columns
-
-    if not path.is_file():
-        return ""
-    with suppress(OSError, InputError):  # Writing will say what is wrong.
-        if path.suffix.lower() == ".npz":
-            return f"holds a {kind}" if (kind := archive_kind(path)) not in ("", "controller") else ""
-        if path.suffix.lower() == ".csv":
-            with protecting_inputs(), open_csv(path, (*REQUIRED, *PLURALS)) as table:  # A look makes it no input.
-                return "is a log" if "next_observation" in find_columns(table.names, table.path) else ""
-        with path.open("rb") as file:
+def _foreign(path: Path) -> str:
+    """Whether this is the user's code or other text, even if this command has not read it."""
+    if path.is_file() and path.suffix.lower() not in (".npz", ".csv"):
+        with suppress(OSError), path.open("rb") as file:  # Writing will say what is wrong.
             start = file.read(4096)
-        if start.strip() and not re.search(rb"A controller( and its environment,)? written by lexjax", start):
-            return "lexjax did not write"
+            if start.strip() and not re.search(rb"A controller( and its environment,)? written by lexjax", start):
+                return "lexjax did not write"
     return ""
+
+
+def check_fallback(source: str, action: int | str | None) -> None:
+    """Refuse an action that a `[gymnasium]` file's environment lacks, before samples are drawn that would be lost."""
+    from lexjax.controller.table import fallback_column
+    from lexjax.envs.names import Names
+    from lexjax.envs.spaces import Spaces
+    from lexjax.io.problem_file import gymnasium_actions
+
+    if action is not None and (actions := gymnasium_actions(source)):
+        fallback_column(Names(spaces=Spaces((), first_action=actions[0])), len(actions), action)
 
 
 def write_files(paths: list[Path], controller: "Controller", problem: "Problem", whose: str) -> None:

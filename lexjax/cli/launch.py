@@ -15,7 +15,7 @@ import jax
 
 from lexjax._util.errors import InputError
 from lexjax.cli.cluster import join_cluster
-from lexjax.cli.controllers import check_files
+from lexjax.cli.controllers import check_fallback, check_files
 from lexjax.cli.parse import Trial
 from lexjax.cli.report import report
 from lexjax.cli.sources import import_problem, imported, is_code
@@ -64,6 +64,8 @@ def run_study(
     if files == wanted.problems and not any(map(is_code, [wanted.preset or "", *wanted.axes.get("learner", ())])):
         with warnings.catch_warnings(action="ignore"):  # They are given once, on the real problems.
             _check_flags(wanted, arguments)
+    for source in files:
+        check_fallback(source, wanted.fallback)
     loaded = dict(zip(files, named_problems(files).items(), strict=True)) if files else {}
     resume = f"The same command goes on from the last save in {out}." if out else "Give --out DIR to keep work saved."
     if joined := join_cluster(*cluster):  # Before the user's code, which may start JAX.

@@ -5,6 +5,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from typing import Any
 from lexjax._util.errors import InputError, suggest
 from lexjax._util.text import normal, read_text
 from lexjax.envs.gym.registry import SAMPLING_KEYS, from_gymnasium_id
+from lexjax.envs.gym.spaces import read_actions
 from lexjax.envs.mdp import MDP
+from lexjax.envs.origin import make_registered
 from lexjax.envs.prism.model import from_prism
 from lexjax.envs.sampled.log import TooManyLabels, from_transitions
 from lexjax.envs.tables.fields import as_named, as_number, as_table, as_text, wrong
@@ -80,6 +83,16 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
         return finish(_read_environment(file, path.parent, finish))
     except InputError as error:
         raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
+
+
+def gymnasium_actions(name_or_path: str) -> range | None:
+    """The actions of a `[gymnasium]` file, without a sample. None for any other, or for a faulty one."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        path = find_problem(name_or_path)
+        table = as_table(_parse(read_text(path), path).get("gymnasium"), "[gymnasium]", *_TABLES["gymnasium"])
+        with make_registered(table["id"], table.get("options")) as env:
+            return read_actions(env)
+    return None
 
 
 def stand_in(labels: Iterable[str] = (), finish: Callable[[MDP], Problem] = make_problem) -> Problem:

@@ -104,7 +104,7 @@ class Sampled:
     """By `assess`. Every run meets the same random numbers, and nothing is known of the best."""
 
     sampling: Sampling
-    figures: ClassVar[tuple[str, ...]] = tuple(name + end for name in SAMPLED for end in _ENDS)
+    figures: ClassVar[tuple[str, ...]] = (*(name + end for name in SAMPLED for end in _ENDS), "hopeless")
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
         return Best(np.full(len(BESTS + LIMITS), np.nan), False)
@@ -123,7 +123,7 @@ class Sampled:
         with jax.default_device(device):
             result = assess(problem, controllers, episodes=self.sampling.episodes, horizon=self.sampling.horizon)
         figures, none = [getattr(result, name) for name in SAMPLED], np.full((3, len(controllers)), np.nan)
-        return np.concatenate([none if each is None else [each.value, each.low, each.high] for each in figures]).T
+        return np.vstack([*(none if each is None else each for each in figures), result.hopeless]).T
 
     def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
         unknown = pd.array([None] * len(values), "boolean")
@@ -148,6 +148,7 @@ def assessment(row: pd.Series) -> Assessment:
         episodes=int(row["episodes"]),
         steps=int(row["horizon"]),
         confidence=RUN_CONFIDENCE,
+        hopeless=row["hopeless"] == 1,  # Runs from before format 3 have NaN.
         **{name: row[name] for name in ("discount", "estimated", "mismatched", "patience")},
     )
 

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import lexjax
+
 
 def test_a_controller_is_written_as_programs(command):
     assert command("solve", "thin_ice", "--controller", "ice.py", "--controller", "ice.H").status == 0
@@ -47,3 +49,18 @@ def test_nor_a_list_of_settings_a_model_or_samples(command):
     Path("lake.toml").write_text('[gymnasium]\nid = "FrozenLake-v1"\nsteps = 2000\nsamples = "lake.npz"')
     assert "holds a set of samples" in command("solve", "lake.toml", "--controller", "lake.npz").err
     assert Path("loop.prism").read_text() == before and Path("list.csv").read_text() == "mix\n0.1\n"
+
+
+def test_nor_does_python_replace_what_a_problem_is_read_from(tmp_path):
+    problem = lexjax.load_problem("thin_ice")
+    controller = lexjax.solve(problem).controller
+    (tmp_path / "trips.csv").write_text(LOG)
+    (tmp_path / "mine.pm").write_text("dtmc\nmodule m\n  x : bool;\n  [] true -> true;\nendmodule\n", "utf-16")
+    lexjax.estimate(problem.mdp, steps=2000, samples=tmp_path / "drawn.npz")
+    for path in list(tmp_path.iterdir()):
+        before = path.read_bytes()
+        with pytest.raises(lexjax.InputError, match="would overwrite"):
+            lexjax.save_controller(path, controller, problem)
+        assert path.read_bytes() == before
+        for _ in range(2):
+            lexjax.save_controller(path.with_stem("own"), controller, problem)

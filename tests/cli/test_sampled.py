@@ -95,10 +95,16 @@ def test_the_shipped_files_load(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(["--episodes", 0], "--episodes"), (["--set", "fees=0.1"], "'fee'"), (["--seeds", 0], "--seeds")],
+    [
+        (["train", "--episodes", 0], "--episodes"),
+        (["train", "--set", "fees=0.1"], "'fee'"),
+        (["train", "--seeds", 0], "--seeds"),
+        (["train", "--fallback", "left"], "from 0 to 1"),
+        (["solve", "--fallback", 2], "from 0 to 1"),
+    ],
 )
 def test_a_flag_is_refused_before_any_sample_is_drawn(corridor, command, flags, message):
     corridor.write_text(FILE.format(bins=20))
-    outcome = command("train", corridor, *flags)
+    outcome = command(*flags, corridor)
     assert outcome.status == 2 and message in outcome.err
     assert Corridor.steps == 0

@@ -55,6 +55,13 @@ def test_each_run_is_assessed_under_its_own_parameters(study):
     assert table["patience"].tolist() == pytest.approx([300] * 6)
 
 
+def test_no_longer_horizon_is_advised_for_a_hopeless_task(folder, study, tmp_path, capsys):
+    sweep(out=tmp_path, vary={"params.hold": [0.0]})
+    hopeless, hopeful = (" ".join(command(capsys, f"evaluate {each}")[1].split()) for each in (tmp_path, folder))
+    assert "no horizon will help" in hopeless and "steps or more" not in hopeless
+    assert "no horizon will help" not in hopeful
+
+
 def test_what_needs_the_optimum_is_empty(study, folder):
     for table in (study.table, pd.read_csv(folder / "runs.csv")):
         assert table[["solved", "period", *table.filter(like="best_")]].isna().all(axis=None)

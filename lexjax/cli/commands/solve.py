@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lexjax.cli import options
-from lexjax.cli.controllers import check_files, write_files
+from lexjax.cli.controllers import check_fallback, check_files, write_files
 from lexjax.cli.rules import describe_rules, members_table
 from lexjax.cli.terminal import BEST, best_heading, columns, conclude, figure, formulas, risk_row
 
@@ -31,6 +31,7 @@ def solve(
     check_files(controller or [])
     every = parse_patience("auto" if patience is None else patience)
     trial = parse_trial(episodes, horizon)
+    check_fallback(problem, parse_action(fallback))
     loaded = one_problem(problem)
     trial.check([loaded])
     check_files(controller or [])

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import jax
@@ -38,7 +39,9 @@ class TableModel:
         names = mdp.names
         actions = (lambda seen: names.actions[shown[seen] if len(names.actions) > 1 else 0]) if names.actions else None
         naming = Naming(names.labels, lambda seen: names.state(shown[seen]), actions, names.spaces, names.mismatch)
-        self.tally = Tally(naming._replace(rewards=names.rewards, reward_chosen=names.reward_chosen), mdp.num_actions)
+        absent = tuple(compress(names.labels, ~mdp.labels.any(axis=0)))
+        naming = naming._replace(rewards=names.rewards, reward_chosen=names.reward_chosen, absent=absent)
+        self.tally = Tally(naming, mdp.num_actions)
         self.source = _digest(mdp.successors, mdp.probabilities, mdp.rewards, mdp.start)
         self.rules = _digest(mdp.labels)
 

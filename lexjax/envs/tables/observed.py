@@ -32,6 +32,7 @@ class Naming(NamedTuple):
     mismatch: str = ""
     rewards: tuple[str, ...] = ()  # empty: there is one, or they go by position
     reward_chosen: bool = False
+    absent: tuple[str, ...] = ()  # labels that are known never to hold, so that samples cannot have missed them
 
 
 def from_observed(
@@ -62,7 +63,7 @@ def from_observed(
         terminal=terminal,
         counts=None if counts is None else counts[order],
     )
-    return warn_of_unreachable_labels(mdp)
+    return warn_of_unreachable_labels(mdp, ignore=naming.absent)
 
 
 def _names(states: Sequence[Observed], naming: Naming) -> Names:

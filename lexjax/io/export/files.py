@@ -1,11 +1,17 @@
 """Writing a controller in the format that a file's suffix names."""
 
 import os
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
-from lexjax._util.atomic import FilePath
+from lexjax._util.archive import archive_kind
+from lexjax._util.atomic import FilePath, protecting_inputs
+from lexjax._util.csv_reader import open_csv
 from lexjax._util.errors import InputError
+from lexjax._util.text import read_lines
 from lexjax.controller import AnyController, check_controller
+from lexjax.envs.sampled.log_forms import PLURALS, REQUIRED, find_columns
 from lexjax.io.export.header import write_header
 from lexjax.io.export.prism import write_chain
 from lexjax.io.export.python import write_python
@@ -25,9 +31,13 @@ def save_controller(path: FilePath, controller: AnyController, problem: Problem 
     - `.csv`: its table, in the names of the states and actions.
     - `.prism` or `.pm`: its closed loop with `problem`, as a PRISM Markov chain. The two formulas go beside it, in a
       file with the suffix `.props`.
+
+    It replaces no log, no PRISM model of the user's, and no saved samples or study.
     """
     suffix = check_suffix(path)
     check_controller(controller)
+    if cause := why_keep(path):
+        raise InputError(f"The controller would overwrite {path}, which {cause}. Choose another name.")
     if suffix in _WRITERS:
         _WRITERS[suffix](path, controller)
     elif isinstance(problem, Problem):
@@ -44,3 +54,21 @@ def check_suffix(path: FilePath) -> str:
     if suffix not in (*_WRITERS, ".prism", ".pm"):
         raise InputError(f"Cannot tell a format from the name {path}. End it in .npz, .py, .h, .csv or .prism.")
     return suffix
+
+
+def why_keep(path: FilePath) -> str:
+    """Whether a problem could have been read from this file. It goes by the content, so it holds in any process."""
+    suffix = Path(path).suffix.lower()
+    if not os.path.isfile(path):
+        return ""
+    # A look makes it no input, and if it cannot be read, writing will say what is wrong.
+    with suppress(OSError, InputError), protecting_inputs(), warnings.catch_warnings(action="ignore"):
+        if suffix == ".npz":
+            return f"holds a {kind}" if (kind := archive_kind(path)) not in ("", "controller") else ""
+        if suffix == ".csv":
+            with open_csv(path, (*REQUIRED, *PLURALS)) as table:
+                return "is a log" if "next_observation" in find_columns(table.names, table.path) else ""
+        for line in read_lines(path) if suffix in (".prism", ".pm") else ():
+            if "written by lexjax" in line or "endmodule" in line:
+                return "is a model that lexjax did not write" * ("endmodule" in line)
+    return ""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lexjax import InputError, from_prism, make_problem, solve
+from lexjax import InputError, estimate, from_prism, make_problem, solve
 from lexjax.envs.tables import build
 from tests.envs.models import best, labelled, outcomes, same
 
@@ -55,6 +55,7 @@ def test_states_actions_and_labels_have_the_models_names(read, capfd):
     climbed = outcomes(mdp, "rung=1 & wet=true", actions.index("climb#1"))
     assert climbed == pytest.approx({"rung=2 & wet=true": 0.8, "rung=0 & wet=true": 0.2})
     assert not mdp.rewards.any()
+    assert estimate(mdp, steps=2000).names.labels == mdp.names.labels  # with no warning that `deadlock` never holds
     assert capfd.readouterr().out == ""
 
 
