@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import NDArray
 
 from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError, suggest
@@ -105,14 +104,6 @@ def first_memories(controller: AnyController) -> dict[int, float]:
         if controller.coin is None
         else {0: 1 - float(controller.coin), controller.tails: float(controller.coin)}
     )
-
-
-def even_weights(rules: Rule) -> NDArray[np.bool_]:
-    """The choices that are mixed, for a format in which all of them must be equally likely."""
-    mixed = rules.weights > 0
-    if rules.weights.dtype != bool and np.any(mixed & (rules.weights < rules.weights.max(axis=-1, keepdims=True))):
-        raise InputError("This format cannot hold choices with unequal probabilities. Save it as .csv or .prism.")
-    return mixed
 
 
 def needs_labels(controller: AnyController) -> bool:

@@ -26,7 +26,8 @@ DEFAULT_MIX = 0.001
 class Controller(Runnable):
     """A finite-memory controller. It is a pytree, and a batch of them has leading axes on every leaf.
 
-    Its `rule` in each state and memory is read from the tables, and it mixes uniformly among the `kept` choices.
+    Its `rule` in each state and memory is read from the tables, and it mixes uniformly among the `kept` choices. For
+    a policy that was given as probabilities, `kept` holds those.
     """
 
     automata: Automata
@@ -65,7 +66,7 @@ class Controller(Runnable):
         column = fallback_column(self.vocabulary.value.names, self.num_actions, action)
         if self.fallback not in (None, column):
             raise InputError("This controller has a fallback already. Name the new one on the controller it came from.")
-        guess = ~self.known & self.kept[..., column]  # Where nothing is known, every action of the state is kept.
+        guess = ~self.known & (self.kept[..., column] > 0)  # Where nothing is known, all the state's actions are kept.
         return replace(
             self,
             kept=np.where(guess[..., None], np.arange(self.kept.shape[-1]) == column, self.kept),

@@ -81,10 +81,8 @@ def test_it_is_drawn_and_exported(tmp_path):
     )
     lexjax.save_controller(tmp_path / "c.prism", UNEVEN, BETWEEN)
     assert "dtmc" in (tmp_path / "c.prism").read_text()
-    for suffix in ("npz", "py", "h"):
-        with pytest.raises(lexjax.InputError, match="unequal probabilities"):
-            lexjax.save_controller(tmp_path / f"c.{suffix}", UNEVEN)
-        lexjax.save_controller(tmp_path / f"c.{suffix}", EVEN)
-    assert lexjax.evaluate(BETWEEN, lexjax.load_controller(tmp_path / "c.npz")).safety == pytest.approx(0.5)
-    exported = runpy.run_path(tmp_path / "c.py")["Controller"]
-    assert {exported(seed).step(1) for seed in range(30)} == {2, 3}
+    for suffix in ("npz", "py"):
+        lexjax.save_controller(tmp_path / f"c.{suffix}", UNEVEN)
+    assert lexjax.evaluate(BETWEEN, lexjax.load_controller(tmp_path / "c.npz")).safety == pytest.approx(0.75)
+    exported = runpy.run_path(tmp_path / "c.py")["Controller"]()
+    assert np.bincount([exported.step(1) for _ in range(4000)]) / 4000 == pytest.approx([0.2, 0, 0.2, 0.6], abs=0.025)

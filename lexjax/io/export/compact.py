@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lexjax import __version__
 from lexjax.automata import Automata
-from lexjax.controller.interface import AnyController, check_single, even_weights, needs_labels
+from lexjax.controller.interface import AnyController, check_single, needs_labels
 from lexjax.envs.spaces import Spaces
 from lexjax.problem import Vocabulary
 
@@ -26,6 +26,7 @@ class PlainRule(NamedTuple):
     pursuit: int
     known: bool
     kept: tuple[int, ...]
+    cuts: tuple[int, ...]  # the random word at which each kept choice gives way to the next; none if all are as likely
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +64,19 @@ def compact(controller: AnyController) -> Compact:
     states = order[controller.observations[order] >= 0]
     pursuit = np.where(np.isfinite(controller.patience), rules.pursuit, -1)
     heads = np.stack([rules.greedy, pursuit, rules.known], axis=-1)[states].reshape(-1, 3)
-    kept = even_weights(rules)[states].reshape(len(heads), -1)
+    weights = rules.weights[states].reshape(len(heads), -1)
+    kept = weights > 0
+    cuts = _cuts(weights) if np.any(kept & (weights < weights.max(axis=1, keepdims=True))) else None
     # A row of bytes sorts many times faster than a row of numbers.
     packed = np.hstack([heads.astype(">i4").view(np.uint8), np.packbits(kept, axis=1)])
+    packed = packed if cuts is None else np.hstack([packed, cuts.view(np.uint8)])
     _, first, places = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     shared = len(set(names.actions)) == 1
+
+    def rule(row: int) -> PlainRule:
+        (greedy, pursuit, known), choices = heads[row].tolist(), np.flatnonzero(kept[row])
+        own = () if cuts is None else tuple(cuts[row, choices[:-1]].tolist())
+        return PlainRule(greedy, pursuit, bool(known), tuple(choices.tolist()), own)
 
     def caption(state: int) -> str:
         own = names.actions[state] if names.actions and not shared else ()
@@ -79,10 +88,7 @@ def compact(controller: AnyController) -> Compact:
         letters=controller.letters[states],
         places=places.reshape(len(states), -1),
         captions=[caption(state) for state in states.tolist()],
-        rules=[
-            PlainRule(greedy, pursuit, bool(known), tuple(np.flatnonzero(row).tolist()))
-            for (greedy, pursuit, known), row in zip(heads[first].tolist(), kept[first], strict=True)
-        ],
+        rules=[rule(row) for row in first],
         automata=controller.automata,
         num_actions=controller.num_actions,
         action_names=names.actions[0] if shared else (),
@@ -94,6 +100,12 @@ def compact(controller: AnyController) -> Compact:
         fallback=controller.fallback,
         words=words,
     )
+
+
+def _cuts(weights: NDArray[np.floating]) -> NDArray[np.uint32]:
+    """The running sums of each row, on a scale of 2^32."""
+    totals = np.cumsum(weights, axis=1, dtype=np.float64)
+    return np.minimum(np.round(totals / totals[:, -1:] * 2**32), 2**32 - 1).astype(np.uint32, order="C")
 
 
 def as_typed(number: NDArray[np.floating]) -> float:

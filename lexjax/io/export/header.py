@@ -37,7 +37,8 @@ def write_header(path: FilePath, controller: AnyController) -> None:
         "num_letters": len(tables.words.letters),
         "constants": "\n".join(_constants(name.upper(), tables)),
         "choice_type": _type([-1, *(choice for rule in tables.rules for choice in (rule.greedy, rule.pursuit))]),
-        "kept_type": _type([sum(map(len, {rule.kept for rule in tables.rules}))]),
+        "kept_type": _type([sum(len(kept) for kept, _ in {(rule.kept, rule.cuts) for rule in tables.rules})]),
+        "draw": textwrap.indent("\n".join(_draw(name, tables)), "    "),
         "action_type": _type([first_action, first_action + tables.num_actions, -(2**31)]),
         "tables": "\n\n".join(_tables(name, tables)),
         "helper": _helper(name, tables.spaces),
@@ -94,11 +95,13 @@ def _constants(prefix: str, tables: Compact) -> Iterator[str]:
 def _tables(name: str, tables: Compact) -> Iterator[str]:
     words, automata = tables.words, tables.automata
     kept: list[int] = []
+    cuts: list[int] = []
     firsts = {}
-    for choices in dict.fromkeys(rule.kept for rule in tables.rules):
-        firsts[choices] = len(kept)
+    for choices, own in dict.fromkeys((rule.kept, rule.cuts) for rule in tables.rules):
+        firsts[choices, own] = len(kept)
         kept += choices
-    rules = [(rule.greedy, rule.pursuit, rule.known, firsts[rule.kept], len(rule.kept)) for rule in tables.rules]
+        cuts += (*own, 0)
+    rules = [(*rule[:3], firsts[rule.kept, rule.cuts], len(rule.kept)) for rule in tables.rules]
     holds = np.array([[label in letter for label in words.labels] for letter in words.letters], bool)
     bits = np.packbits(holds, axis=1, bitorder="little")
     sets = [repr(sorted(letter)) for letter in words.letters]
@@ -108,11 +111,25 @@ def _tables(name: str, tables: Compact) -> Iterator[str]:
     yield _array(f"{name}_edges", "By memory and letter: twice the next memory, plus 1 if the task accepts.", edges)
     yield _array(f"{name}_jumps", "By memory: where each jump leads.", np.maximum(automata.jumps, 0))
     yield _array(f"{name}_kept", "The choices that give up no safety and no task.", np.array(kept))
+    if any(rule.cuts for rule in tables.rules):
+        yield _array(f"{name}_cuts", "The random word at which each of those gives way to the next.", np.array(cuts))
     yield _array(f"{name}_rules", "The distinct rules.", np.array(rules, int), kind=f"{name}_rule")
     if not _counts_up(tables):
         yield _array(f"{name}_observations", "By state: its observation.", tables.observations, signed=True)
     yield _array(f"{name}_letters", "By state: its letter, or -1 for any.", tables.letters, signed=True)
     yield _array(f"{name}_places", "By state and memory: the rule.", tables.places, tables.captions)
+
+
+def _draw(name: str, tables: Compact) -> list[str]:
+    """The lines that draw one of a rule's kept choices."""
+    if not any(rule.cuts for rule in tables.rules):
+        return [f"return {name}_kept[rule->first + {name}_random(self) % rule->count];"]
+    return [
+        f"const uint32_t word = {name}_random(self), last = (uint32_t)rule->first + rule->count - 1;",
+        "uint32_t at = rule->first;",
+        f"while (at < last && word >= {name}_cuts[at]) at++;",
+        f"return {name}_kept[at];",
+    ]
 
 
 def _array(

@@ -42,7 +42,7 @@ def write_python(path: FilePath, controller: AnyController) -> None:
         next=_rows([*map(tuple, automata.next.tolist())]),
         accepting=_rows([*map(tuple, automata.accepting.astype(int).tolist())]),
         jumps=_rows([*map(tuple, automata.jumps.tolist())] if automata.jumps.size else []),
-        rules=_rows([*map(tuple, tables.rules)]),
+        rules=_rows([(*rule[:-1], *rule.cuts) for rule in tables.rules]),
         states=_rows([*states], tables.captions),
     )
     write_text(path, text)

@@ -16,7 +16,7 @@ from lexjax._util.errors import InputError
 from lexjax._util.snapshot import snapshot
 from lexjax.automata import Automata
 from lexjax.controller import Controller
-from lexjax.controller.interface import AnyController, even_weights, with_rates
+from lexjax.controller.interface import AnyController, with_rates
 from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
 from lexjax.problem import Vocabulary, vocabulary_room
 
@@ -39,6 +39,7 @@ _POLICY = {
     "patience": Field(np.float64, ""),
 }
 _COIN = {"coin": Field(np.float64, "")}
+_CHANCES = {"weights": Field(np.float64, "SMC")}  # only if the kept choices have probabilities of their own
 _EXPORTS = {
     ".csv": "a CSV table",
     ".prism": "a PRISM model",
@@ -78,8 +79,9 @@ def pack_controller(controller: AnyController) -> tuple[Meta, Arrays]:
         "fallback": controller.fallback,
     }
     rules, whole = controller.rules(), with_rates(controller, np.float64)
-    tables = SimpleNamespace(**vars(whole) | rules._asdict() | {"kept": even_weights(rules)})
+    tables = SimpleNamespace(**vars(whole) | rules._asdict() | {"kept": rules.weights > 0})
     arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, tables)
+    arrays |= {} if rules.weights.dtype == bool else pack("controller", _CHANCES, tables)
     return meta, arrays | ({} if controller.coin is None else pack("controller", _COIN, controller))
 
 
@@ -90,6 +92,8 @@ def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
     batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
     automata = Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch))
     policy = unpack("controller", _POLICY | (_COIN if "controller.coin" in arrays else {}), arrays, sizes, batch)
+    if "controller.weights" in arrays:
+        policy["kept"] = unpack("controller", _CHANCES, arrays, sizes, batch)["weights"]
     if (fallback := meta.get("fallback")) not in (None, *range(sizes["C"] - sizes["E"])):
         raise ValueError("its fallback is no action")
     one = snapshot(words, vocabulary_room(sizes["S"], automata))

@@ -248,3 +248,12 @@ def test_a_batch_is_refused(name, tmp_path):
     with pytest.raises(lexjax.InputError, match="batch"):
         lexjax.save_controller(tmp_path / name, jax.tree.map(lambda leaf: np.stack([leaf] * 2), ring(3)))
     assert not list(tmp_path.iterdir())
+
+
+def test_both_draw_by_unequal_probabilities_and_alike(tmp_path):
+    even, chances = ring(3), np.array([[0.7, 0, 0.3], [0.1, 0.3, 0.6], [0, 1, 0]])
+    controller = replace(even, kept=np.broadcast_to(chances[:, None], even.kept.shape), mix=1.0, patience=np.inf)
+    programs = as_python(controller, tmp_path), as_c(controller, tmp_path)
+    python, c = (np.array([[each.step(state) for _ in range(4000)] for state in range(3)]) for each in programs)
+    shares = np.array([np.bincount(row, minlength=3) for row in python]) / 4000
+    assert (python == c).all() and shares == pytest.approx(chances, abs=0.025) and not shares[chances == 0].any()
