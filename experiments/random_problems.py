@@ -1,4 +1,4 @@
-"""Random problems that nobody tuned anything to: slippery grids and sparse graphs, with assorted formulas."""
+"""Families of random problems: slippery grids and sparse graphs with assorted formulas, and ledges over lava."""
 
 import warnings
 
@@ -90,3 +90,36 @@ def draw_problems(seed, count, scale=1):
         if min(best.safety, best.ltl, best.reward) > 0.15 and (min(best.safety, best.ltl) < 0.97) == want_risky:
             problems.append(problem)
     return problems
+
+
+LEDGE_TASKS = ("F goal", "F goal", "F goal", "F G goal", "F (post & F goal)", "!post U goal")
+
+
+def ledge(rng, lure):
+    """A band of lava with one gap lies before the goal, and a move may slip to any other: only the goal is safe."""
+    side, thickness, width = (int(rng.integers(*span)) for span in ((7, 21), (1, 4), (1, 6)))
+    top, left = rng.integers(2, side - thickness - 1), rng.integers(side - width + 1)
+    lava, goal = np.zeros((2, side, side), bool)
+    lava[top : top + thickness] = goal[0] = True
+    lava[1:] |= rng.random((side - 1, side)) < rng.choice([0, 0, 0.03])
+    lava[top - 1 : top + thickness + 1, left : left + width] = False
+    near = np.flatnonzero(~lava & (np.arange(side) >= top + thickness)[:, None])
+    start, post, paying = rng.choice(near, 3, replace=False)
+
+    cells, slip = np.arange(side**2), rng.uniform(0.02, 0.16)
+    chances = np.zeros((side**2, 5, side**2))
+    for move, shift in enumerate([(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)]):
+        row, column = np.clip(np.divmod(cells, side) + np.array(shift)[:, None], 0, side - 1)
+        there = np.where((lava | goal).ravel(), cells, row * side + column)
+        chances[cells, :, there] += np.where(np.arange(5) == move, 1 - slip, slip / 4)
+    rewards = lure * (goal.ravel() + 2.0 * (cells == paying))
+    labels = {"lava": lava.ravel(), "goal": goal.ravel(), "post": [post]}
+    with warnings.catch_warnings(action="ignore"):  # The post may be walled in.
+        mdp = lexjax.from_dense(chances, rewards, labels, start)
+    return lexjax.make_problem(mdp, safety="G !lava", ltl=str(rng.choice(LEDGE_TASKS)))
+
+
+def draw_ledges(seed, count):
+    """Every second one has a lure: a cell on the near side that pays more than the goal."""
+    rng = np.random.default_rng(seed)
+    return [ledge(rng, lure=number % 2) for number in range(count)]
