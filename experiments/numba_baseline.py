@@ -1,183 +1,227 @@
-"""The synchronous learner as loops over one number at a time, written from docs/method.md.
+"""The default learner as plain loops under Numba: a rival for speed, and a copy whose parts can be switched off.
 
-It shares only the random words and the settings' decays with the library. Numba compiles it for a problem's sizes, as a
-rival in speed. The tests run it as plain Python, as a check of every entry.
+It takes the same passes as lexjax does, and compiles once for problems of all shapes. Axes: X product states, C choices.
 """
 
-import jax
-import jax.numpy as jnp
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numba
 import numpy as np
-from numpy import float32 as f32
 
-from lexjax.learn._xla.bits import open_stream, seed_of
+import lexjax
+from lexjax.learn._xla.bits import draw, open_stream, seed_of
+from lexjax.learn.synchronous.loop import default_steps, steps_per_round
 
-SETTINGS = (
-    *("step_size", "ltl_step_size", "reward_step_size", "safety_margin", "safety_interest"),
-    *("level_margin", "gamble_margin", "fee", "quiet", "ltl_bonus", "wait_interest", "loss_lag"),
-)
-RISK, LOSS, LTL, REWARD, AVERAGE, TOLL, BEST, WORST, LEAKS = range(9)
-LEVEL = 4  # what a state has in place of an average
-ZERO, ONE, INF = f32(0), f32(1), f32(np.inf)
+F = np.float32
+compiled = numba.njit(cache=True, error_model="numpy")
+Settings = NamedTuple("Settings", [(name, F) for name in vars(lexjax.Synchronous())])
 
 
-def arguments(key, hyper, rounds):
-    """A run's two random words, and its settings, for each round of 32 passes."""
-    numbers = jnp.arange(rounds)
-    streams = jnp.stack(open_stream(seed_of(key), numbers), axis=1)
-    now = jax.vmap(lambda number: hyper.at(number / rounds, passes=32 * rounds))(numbers)
-    return np.asarray(streams, np.int64), np.stack([getattr(now, name) for name in SETTINGS], axis=1)
+class Parts(NamedTuple):
+    """The mechanisms that no setting switches off."""
+
+    golden: bool = True  # or independent draws
+    anchors: bool = True  # or each pass samples the whole value
+    surveys: bool = True  # or chances follow the least average, as rewards do
+    ties: bool = True  # or the levels are the averages
+    hope: bool = True  # or the first policy is any
 
 
-def make_trainer(problem, compiled=lambda function: function):
-    """`train(*arguments)` gives [S, M, A, 4], with an entry under the memory after its state's labels were read."""
-    env, automata, discount = problem.env, problem.automata, f32(problem.discount)
-    (S, A, K), (M, E) = env.successors.shape, automata.jumps.shape
-    thresholds, successors, rewards = env.thresholds.astype(np.int64), env.successors.astype(np.uint32), env.rewards
-    available, unsafe, failed = env.available, automata.unsafe, automata.failed
-    accepting = np.ascontiguousarray(automata.accepting[:, env.letters].T)
-    origins = np.column_stack([np.arange(M), automata.jumps])  # To act at once, or after an ε-move.
-    allowed = origins >= 0
-    onward = np.ascontiguousarray(np.moveaxis(automata.next[origins][..., env.letters], -1, 0), np.uint32)
+def product_of(problem):
+    """What a pass draws from, and what the automata say, for every product state."""
+    env, automata = problem.env, problem.automata
+    (states, actions, width), (memories, moves) = env.successors.shape, automata.jumps.shape
+    place, memory = np.divmod(np.arange(states * memories), memories)
+    letter, jumps, more = env.letters[place], automata.jumps[memory], ((0, 0), (0, moves), (0, 0))
+    stepped = env.successors[place] * memories + automata.next[memory, letter][:, None, None]
+    jumped = np.repeat((place[:, None] * memories + np.maximum(jumps, 0))[..., None], width, 2)
+    successors = np.concatenate([stepped, jumped], 1).astype(np.uint32)
+    world = place, successors, np.pad(env.thresholds[place, :, :-1], more), np.pad(env.rewards[place], more)
+    available, timed = np.concatenate([env.available[place], jumps >= 0], 1), np.arange(actions + moves) < actions
+    return world, (available, timed, ~automata.unsafe[memory], automata.accepting[memory, letter])
 
-    @compiled
-    def scramble(x):
-        x = (x ^ x >> 16) * 0x7FEB352D & 0xFFFFFFFF
-        x = (x ^ x >> 15) * 0x846CA68B & 0xFFFFFFFF
-        return x ^ x >> 16
 
-    @compiled
-    def bound(chance, margin):
-        return chance + margin * (chance * (f32(1.1) - chance))
+def first_words(key, problem):
+    """Where lexjax starts each state's random words."""
+    return np.array(draw(open_stream(seed_of(key), np.int32(-1)), np.arange(problem.env.shape[0]))[0])
 
-    @compiled
-    def level_of(toll, best, fee):
-        return max(toll, best + fee * toll)
 
-    @compiled
-    def choose(q, safe, good, open_, value, margin):
-        for s, m in np.ndindex(S, M):
-            risk = loss = INF
-            for a in range(A):
-                risk = min(risk, q[s, m, a, RISK])
-            for a in range(A):
-                safe[s, m, a] = q[s, m, a, RISK] <= bound(risk, margin)
-                loss = min(loss, q[s, m, a, LOSS] if safe[s, m, a] else INF)
-            for a in range(A):
-                good[s, m, a] = safe[s, m, a] and q[s, m, a, LOSS] <= loss
-            value[s, m, LOSS] = loss
-        for s, m in np.ndindex(S, M):
-            loss = INF
-            for e in range(1 + E):
-                loss = min(loss, value[s, onward[s, m, e], LOSS] if allowed[m, e] else INF)
-            for e in range(1 + E):
-                open_[s, m, e] = allowed[m, e] and value[s, onward[s, m, e], LOSS] <= loss
+@compiled
+def sample(world, clock, n, after, earned):
+    place, successors, thresholds, rewards, first, golden = world
+    words = first + np.uint32((32 * clock[0] + n) * 0x9E3779B9)
+    if not golden:
+        words = np.random.randint(0, 2**32, len(first)).astype(np.uint32)
+    for x in range(after.shape[0]):
+        word = words[place[x]]
+        for c in range(after.shape[1]):
+            k = 0
+            for j in range(thresholds.shape[2]):
+                k += word > thresholds[x, c, j]
+            after[x, c], earned[x, c] = successors[x, c, k], rewards[x, c, k]
+    clock[0] += n == 31
+    clock[1] += 1
 
-    @compiled
-    def one_pass(q, safe, good, open_, value, target, trail, stream, number, now):
-        size, ltl_size, reward_size, interest, fee, bonus = now[0], now[1], now[2], now[4], now[7], now[9]
-        lead = ONE / min(max(now[11], size + size, f32(0.001)), ONE)
-        for s in range(S):
-            for m in range(M):
-                risk, loss, ltl, reward, level = INF, INF, -INF, -INF, INF
-                for a in range(A):
-                    risk = min(risk, q[s, m, a, RISK])
-                    if safe[s, m, a]:
-                        loss = min(loss, q[s, m, a, AVERAGE])
-                        level = min(level, level_of(q[s, m, a, TOLL], q[s, m, a, BEST], fee))
-                    if good[s, m, a]:
-                        ltl, reward = max(ltl, q[s, m, a, LTL]), max(reward, q[s, m, a, REWARD])
-                value[s, m, RISK], value[s, m, LOSS], value[s, m, LEVEL] = risk, loss, level
-                value[s, m, LTL], value[s, m, REWARD] = ltl, reward
-            for m in range(M):
-                risk, loss, ltl, reward, level = value[s, onward[s, m, 0], RISK], INF, -INF, -INF, INF
-                for e in range(1 + E):
-                    n = onward[s, m, e]
-                    if allowed[m, e]:
-                        loss, level = min(loss, value[s, n, LOSS]), min(level, value[s, n, LEVEL])
-                    if open_[s, m, e]:
-                        ltl, reward = max(ltl, value[s, n, LTL]), max(reward, value[s, n, REWARD])
-                target[s, m, RISK] = ONE if unsafe[m] else risk + interest * risk * (ONE - risk)
-                behind = loss if trail[s, m] < 0 else trail[s, m]
-                trail[s, m] = behind + lead * size * (loss - behind)
-                target[s, m, LOSS], target[s, m, REWARD] = loss + (lead - ONE) * (loss - behind), discount * reward
-                target[s, m, LTL] = ltl + bonus * (ONE - ltl) if accepting[s, m] else ltl - bonus * bonus * ltl
-                target[s, m, LEVEL] = ZERO if accepting[s, m] and loss == 0 else level
-        for s in range(S):
-            word = scramble(scramble(int(stream[0]) + 4 * (number * (S + 1) + s) & 0xFFFFFFFF) ^ int(stream[1]))
-            for a in range(A):
-                if not available[s, a]:
-                    continue
-                k = 0
-                for column in range(K - 1):
-                    k += word > thresholds[s, a, column]
-                t, paid = successors[s, a, k], rewards[s, a, k]
-                for m in range(M):
-                    q[s, m, a, RISK] += size * (target[t, m, RISK] - q[s, m, a, RISK])
-                    old = q[s, m, a, AVERAGE]
-                    goal = target[t, m, LOSS] + (now[10] * (old * (ONE - old)) if q[s, m, a, TOLL] == 0 else ZERO)
-                    q[s, m, a, AVERAGE] = min(max(old + size * (goal - old), old / f32(4)), ONE)
-                    q[s, m, a, LTL] += ltl_size * (target[t, m, LTL] - q[s, m, a, LTL])
-                    pace = f32(0.2) if q[s, m, a, LEAKS] else ONE
-                    q[s, m, a, REWARD] += pace * reward_size * (paid + target[t, m, REWARD] - q[s, m, a, REWARD])
-                    q[s, m, a, BEST] = min(q[s, m, a, BEST], target[t, m, LEVEL])
-                    q[s, m, a, WORST] = max(q[s, m, a, WORST], target[t, m, LEVEL])
 
-    @compiled
-    def settle(q, safe, level_margin, gamble_margin, fee):
-        for s, m in np.ndindex(S, M):
-            level = ONE
-            for a in range(A):
-                if safe[s, m, a]:
-                    level = min(level, level_of(q[s, m, a, TOLL], q[s, m, a, BEST], fee))
-            for a in range(A):
-                entry = q[s, m, a]
-                best, worst, average = entry[BEST], entry[WORST], entry[AVERAGE]
-                if best < 1 <= worst:
-                    entry[LEAKS] = ONE
-                free = worst <= bound(best, level_margin) and entry[LEAKS] == 0
-                own = min(level_of(entry[TOLL], best, fee), ONE)
-                variance = max(level - best, ZERO) * max(worst - level, ZERO)
-                near = variance > 0 and (own - level) * (level * (ONE - level)) <= gamble_margin * variance
-                entry[LOSS] = min(level, own) if near else own
-                entry[AVERAGE] = best if free else min(max(bound(best, fee), average), ONE)
-                entry[TOLL], entry[BEST], entry[WORST] = ZERO if free else entry[AVERAGE], ONE, ZERO
+@compiled
+def survey(after, lowest, highest, offer, level, way):
+    before = level.copy()
+    for x in range(len(level)):
+        least, best = F(2), 0
+        for c in range(offer.shape[1]):
+            offer[x, c] = max(lowest[x, c], min(before[after[x, c]], highest[x, c]))
+            if offer[x, c] < least:
+                least, best = offer[x, c], c
+        level[x] = least
+        if least < offer[x, way[x]]:
+            way[x] = best
 
-    @compiled
-    def train(streams, settings):
-        q, value, target = np.zeros((S, M, A, 9), f32), np.zeros((S, M, 5), f32), np.zeros((S, M, 5), f32)
-        safe, good, open_ = (
-            np.zeros((S, M, A), np.bool_),
-            np.zeros((S, M, A), np.bool_),
-            np.zeros(onward.shape, np.bool_),
+
+@compiled
+def fresh(goal, toll):
+    offer = np.where(goal[:, None], toll, F(1))
+    return offer, np.array([row.min() for row in offer])
+
+
+@compiled
+def settle(world, clock, kept, goal, price, way, quiet, watch, deadline):
+    after, earned, toll = np.zeros(kept.shape, np.uint32), np.zeros(kept.shape, F), (~kept).astype(F)
+    (offer, level), watching, leaked, still, watched = fresh(goal, toll), False, False, 0, 0
+    while clock[0] < deadline:
+        old, before = offer.copy(), level.copy()
+        for n in range(32):
+            sample(world, clock, n, after, earned)
+            survey(after, offer if watching else toll, price if watching else offer, offer, level, way)
+        changed = (level != before).any() or (watching and ((old == before[:, None]) & (offer > old)).any())
+        still, watched, leaked = 0 if changed else still + 1, watched + watching, leaked or (watching and changed)
+        if still >= quiet and (leaked or not watching):
+            if leaked:
+                toll = offer
+                offer, level = fresh(goal, toll)
+            watching, leaked, still = not watching, False, 0
+        elif still >= quiet and (watched >= watch or level.min() == level.max()):
+            break
+    return offer, level
+
+
+@compiled
+def measure(world, clock, shape, rounds, value, leak, floor, paid):
+    after, earned, mean = np.zeros(shape, np.uint32), np.zeros(shape, F), np.zeros(shape, F)
+    for n in range(32 * rounds):
+        sample(world, clock, n % 32, after, earned)
+        weight = F(1) / F(n + 1)
+        for x in range(shape[0]):
+            for c in range(shape[1]):
+                rise = (F(1) - leak[c]) * max(value[after[x, c]] - value[x], floor)
+                mean[x, c] += weight * (rise - paid * earned[x, c] - mean[x, c])
+    return mean
+
+
+@compiled
+def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, first, deadline, s, parts):
+    after, earned, advantage = np.zeros(kept.shape, np.uint32), np.zeros(kept.shape, F), np.zeros(kept.shape, F)
+    length, pace, surveyed = 0, s.chance_pace if chances else s.reward_pace, chances and parts.surveys
+    while (longer := min(max(2 * length, first), (deadline - clock[0]) // 2)) >= max(length, 1):
+        length = longer
+        if chances:
+            leak[:] = s.delay / F(32 * length)
+            cost = np.where(goal[:, None], F(0), leak)
+        mean = measure(
+            world, clock, kept.shape, length, anchor if parts.anchors else 0 * anchor, leak, F(-np.inf), paid
         )
-        for s, m, a in np.ndindex(S, M, A):
-            q[s, m, a, RISK], q[s, m, a, BEST] = f32(unsafe[m]) if available[s, a] else INF, ONE
-            q[s, m, a, LOSS] = q[s, m, a, AVERAGE] = f32(failed[m])
-        rounds, still, before = len(streams), 0, -1.0
-        closing, trail = rounds - 3 * rounds // 16, np.full((S, M), -ONE)
-        for done, now in enumerate(settings):
-            choose(q, safe, good, open_, value, now[3])
-            for number in range(32):
-                one_pass(q, safe, good, open_, value, target, trail, streams[done], number, now)
-            total = 0.0
-            for s, m, a in np.ndindex(S, M, A):
-                total += np.float64(q[s, m, a, BEST])
-            still, before = still + 32 if total == before else 0, total
-            if still == 0:
-                q[:, :, :, WORST] = ZERO
-            elif done < closing and still >= now[8] * 32 * rounds:
-                settle(q, safe, now[5], now[6], now[7])
-                still, before, trail[:] = 0, -1.0, -ONE
-            if done + 1 == closing < rounds:
-                q[:, :, :, LTL] *= f32(1e-20)
-            elif 0 < rounds - done - 1 == (rounds - closing) // 2:
-                q[:, :, :, LTL] *= f32(0.01)
-        return q[:, :, :, :4]
+        residual, change, way, done = mean + (cost - leak * anchor[:, None]), np.zeros_like(anchor), policy.copy(), True
+        for n in range(32 * length):
+            if surveyed and n % 32 == 0:
+                if done:
+                    toll = np.where(kept, np.clip(anchor[:, None] + advantage, F(0), F(1)), F(1))
+                    offer, level = fresh(goal, toll)
+                before = level.copy()
+            sample(world, clock, n % 32, after, earned)
+            old, size = change if parts.anchors else change + anchor, min(F(1) / F(n + 1) / s.recent, F(0.5))
+            change = np.empty_like(old)
+            for x in range(len(anchor)):
+                own, least, best = F(0) if parts.anchors else anchor[x], F(np.inf), 0
+                for c in range(kept.shape[1]):
+                    target = residual[x, c] + (F(1) - leak[c]) * (old[after[x, c]] - own)
+                    advantage[x, c] += size * (target - advantage[x, c])
+                    if kept[x, c] and advantage[x, c] < least:
+                        least, best = advantage[x, c], c
+                if not surveyed and least < advantage[x, policy[x]]:
+                    policy[x] = best
+                target = residual[x, policy[x]] + (F(1) - leak[policy[x]]) * (old[after[x, policy[x]]] - own)
+                change[x] = (old[x] - own) + pace * (target - (old[x] - own))
+            if surveyed:
+                survey(after, toll, offer, offer, level, way)
+                if n % 32 == 31 and (done := (level == before).all()):
+                    policy[:] = way
+        step = np.array([advantage[x, policy[x]] for x in range(len(anchor))])
+        anchor, advantage = anchor + step, advantage - step[:, None]
+        if np.abs(step).max() <= (s.chance_change if chances else s.reward_change * np.abs(anchor).max()):
+            break
+    return anchor, advantage
 
-    return train
+
+def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
+    """The tables of a controller, at the default budget; its rewards; and how many passes were taken."""
+    (world, (kept, timed, *formulas)), s = product_of(problem), Settings(*map(F, vars(hyper).values()))
+    world, clock = (*world, first_words(key, problem), parts.golden), np.zeros(2, int)
+    rows, span = np.arange(len(kept)), 3 * default_steps(problem) // steps_per_round(problem) // 8
+    policy, no = np.zeros(len(kept), int), np.zeros(kept.shape, F)
+
+    def rounds(share):
+        return math.ceil(F(share) * F(span))
+
+    def kept_policy():
+        policy[:] = np.where(kept[rows, policy], policy, kept.argmax(1))
+        return policy
+
+    def settled(goal, price, watch, by):
+        price = np.where(kept, np.clip(price, 0, 1), F(1))
+        return settle(world, clock, kept, goal, price, kept_policy(), rounds(s.quiet), watch, end - rounds(1 - by))
+
+    for accepting, end in zip(formulas, (span, 2 * span), strict=True):
+        offer, level = settled(accepting, no + 1, rounds(s.watch), 0.3)
+        sure, leak = level == 0, np.zeros(len(timed), F)
+        kept = kept & (~sure[:, None] | (offer == 0))
+        if not parts.hope or ((settled(sure, no, 0, 0.35)[1] == 0) & ~sure).any():
+            timing = rounds(s.epoch), end - rounds(1 - 0.88)
+            level, advantage = epochs(world, clock, kept, sure, policy, level, no, leak, F(0), True, *timing, s, parts)
+            if parts.ties:
+                level = settled(sure, level[:, None] + advantage, 0, 0.96)[1]
+            length = min(rounds(s.watch / 2), end - clock[0])
+            stake = measure(world, clock, kept.shape, length, level, leak, F(0), F(0))
+            regret = advantage - advantage.min(1, where=kept, initial=np.inf, keepdims=True)
+            kept = kept & ((np.arange(len(timed)) == policy[:, None]) | (stake == 0) | (regret <= s.tie * stake))
+        clock[0] = end
+
+    def total(discount, cost, paid):
+        leak, end = np.where(timed, 1 - F(discount), F(0)), clock[0] + span
+        arguments = kept, sure, kept_policy(), no[:, 0].copy(), cost, leak, F(paid), False, rounds(s.epoch), end
+        anchor, advantage = epochs(world, clock, *arguments, s, parts)
+        clock[0] = end
+        return -(anchor[:, None] + advantage)
+
+    span //= 3
+    prompt = total(0.99, -F(accepting[:, None] & timed), 0)
+    prompt[rows, policy] += F(1e-30)
+    reward = total(problem.discount, no, 1)
+    most = reward.max(1, where=kept, initial=-np.inf, keepdims=True)
+    paying = kept & (most - reward <= s.slack * (1 - problem.discount) * abs(most))
+
+    def soonest(among):
+        among = among & (prompt >= prompt.max(1, where=among, initial=-np.inf, keepdims=True))
+        return np.where(among, reward, -np.inf).argmax(1).astype(np.int32)
+
+    return (
+        {"kept": kept, "greedy": soonest(paying), "pursuit": np.where(level < 1, soonest(kept), -1)},
+        reward,
+        clock[1],
+    )
 
 
-def by_product_state(problem, table):
-    """Such a table in the layout of `Run.table`, for the actions alone."""
-    after = problem.automata.next[:, problem.env.letters].T
-    return table[np.arange(len(after))[:, None], after]
+def as_controller(tables, like):
+    """These tables in the place of a controller's."""
+    shaped = {name: table.reshape(np.shape(getattr(like, name))) for name, table in tables.items()}
+    return replace(like, **shaped, mix=F(lexjax.Synchronous().mix), known=np.ones_like(like.known))

@@ -16,6 +16,7 @@ MOVED = {
     "errors": "_util.errors",
     "host": "_compat.snapshots",
     "learn.hyper": "learn.episodes.hyper",
+    "learn.rule": "learn.table",
     "rollouts": "controller.rollout",
 }
 

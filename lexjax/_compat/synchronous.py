@@ -5,7 +5,7 @@ A table is [S, M, C, 4], of risk, loss, ltl and reward.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lexjax._compat.retired import PARTS
+
 NAME = "old_synchronous"  # of its runs, in a table that also has today's
 ROUND = 32  # passes
 
-_PARTS = "start", "end", "half_life", "scaling"
-_DECAYED = (
-    *("step_size", "ltl_step_size", "reward_step_size", "safety_margin"),
-    *("safety_interest", "wait_interest", "loss_lag", "level_margin"),
-)
 _MARGIN = 0.05, 0.01, 0.0, 0.5  # the default parts of `safety_margin`. They also stand for a schedule, which is code.
 _PASSES = 2**14
 
@@ -32,11 +29,6 @@ class OldSynchronous:
 
     margin: tuple[Any, ...]  # the parts of `safety_margin`
     mix: Any
-
-
-def dotted(names: Iterable[str]) -> list[str]:
-    """These released settings, and the parts of those that decayed."""
-    return [each for name in names for each in (name, *(f"{name}.{part}" for part in _PARTS if name in _DECAYED))]
 
 
 def default_steps(problem: Any) -> int:
@@ -58,7 +50,7 @@ def of_checkpoint(problem: Any, arrays: Mapping[str, Any]) -> tuple[OldSynchrono
     Its entries, [A, S × M], stood under the memory after a state's labels were read, and ε-moves had none.
     """
     automata, (states, actions), done = problem.automata, problem.env.shape, arrays["state.done"]
-    parts = {part: arrays[name] for part in _PARTS if (name := f"state.hyper.safety_margin.{part}") in arrays}
+    parts = {part: arrays[name] for part in PARTS if (name := f"state.hyper.safety_margin.{part}") in arrays}
     hyper, rounds = _settings(parts, arrays["state.hyper.mix"], done), arrays["state.rounds"]
     q = {name: arrays[f"state.q.{name}"] for name in ("risk", "loss", "ltl", "reward")}
     q["loss"] = np.where(arrays["state.survey.ended"][:, None, None] > 0, q["loss"], arrays["state.survey.average"])
@@ -106,7 +98,7 @@ def safe_choices(hyper: OldSynchronous, table: Any, done: Any, rounds: Any) -> A
 
 def _settings(margin: Mapping[str, Any], mix: Any, done: Any) -> OldSynchronous:
     usual = (np.full(np.shape(done), part, np.float32) for part in _MARGIN)
-    return OldSynchronous(tuple(map(margin.get, _PARTS, usual)), mix)
+    return OldSynchronous(tuple(map(margin.get, PARTS, usual)), mix)
 
 
 def _letters(env: Any, arrays: Mapping[str, Any]) -> Any:

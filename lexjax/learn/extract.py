@@ -17,7 +17,7 @@ from lexjax.learn.episodes import extract as episodes
 from lexjax.learn.episodes.hyper import Episodic
 from lexjax.learn.learner import Learner, controller_of, patience_of
 from lexjax.learn.run import Run
-from lexjax.learn.synchronous import loop as passes
+from lexjax.learn.synchronous import result as passes
 from lexjax.learn.table import table_shape
 from lexjax.problem import Problem
 

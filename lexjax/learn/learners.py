@@ -16,6 +16,7 @@ from lexjax.learn.extract import is_published, make_controller
 from lexjax.learn.learner import Learner
 from lexjax.learn.run import Run
 from lexjax.learn.synchronous import loop as passes
+from lexjax.learn.synchronous.result import finish as finish_passes
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.problem import Problem
 
@@ -48,7 +49,7 @@ def _ours(name: str, loop: Any, finish: Callable[[Problem, Any], Run], **more: A
 
 _LEARNERS = {
     Synchronous: _ours(
-        "synchronous", passes, steps_per_round=lambda problem, _: passes.steps_per_round(problem), finish=passes.finish
+        "synchronous", passes, steps_per_round=lambda problem, _: passes.steps_per_round(problem), finish=finish_passes
     ),
     Episodic: _ours(
         "episodes",

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from lexjax._compat.synchronous import dotted
+from lexjax._compat.retired import dotted, warn_of_retired
 from lexjax._util.errors import InputError, suggest
 from lexjax.learn.episodes.decay import Decay as Decay  # Released pickles look for it here, and for `Schedule`.
 from lexjax.learn.episodes.decay import Schedule, check_schedule, decaying, spelled_out
@@ -60,13 +60,6 @@ def warn_of_dropped_parts(hyper: Any, changes: Iterable[Mapping[str, Any]]) -> N
                 f"To drop it, give {part}=0.",
                 stacklevel=1,
             )
-
-
-def warn_of_retired(names: Iterable[str]) -> None:
-    """Say that these settings, if there are any, mean nothing."""
-    if heads := list(dict.fromkeys(f"`{name.partition('.')[0]}`" for name in names)):
-        subject = f"{', '.join(heads)} no longer {'have' if len(heads) > 1 else 'has'}"
-        warnings.warn(f"{subject} any effect: the synchronous learner has other settings now.", stacklevel=3)
 
 
 def check_settings(hyper: Any) -> None:

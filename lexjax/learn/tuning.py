@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lexjax._compat.synchronous import dotted
+from lexjax._compat.retired import dotted
 from lexjax._util.errors import InputError, suggest
 from lexjax.learn.learner import Learner
 from lexjax.learn.learners import Settings

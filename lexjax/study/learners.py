@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from lexjax._compat.retired import warn_of_retired
 from lexjax._util.errors import InputError
 from lexjax.learn.learner import Learner
 from lexjax.learn.learners import PRESETS, default_settings, make_learner
-from lexjax.learn.settings import warn_of_retired
 from lexjax.learn.tuning import retired_of, settings_of
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan

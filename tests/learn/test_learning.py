@@ -17,7 +17,7 @@ BOTH = pytest.mark.parametrize("hyper", [lexjax.Synchronous(), lexjax.Hyper()], 
 
 def test_episodes_solve_every_example():
     table = lexjax.sweep(list(examples()), seeds=2, steps=2**21, hyper=lexjax.Hyper()).table
-    assert len(table) == 24
+    assert len(table) == 2 * len(examples())
     assert table.loc[~table["solved"], "problem"].tolist() == []
 
 

@@ -145,7 +145,6 @@ def test_switching_to_episodes_is_said_once(tmp_path, capsys):
 
 
 def test_retired_settings_are_accepted_with_one_warning_and_keep_their_columns(monkeypatch, capsys):
-    monkeypatch.setattr(lexjax.Synchronous, "RETIRED", ("fee", "quiet", "loss_lag"))
     with pytest.warns(UserWarning, match="`fee`, `loss_lag` no longer have") as caught:
         assert with_settings(lexjax.Synchronous(), {"fee": 1, "loss_lag.end": 0}) == lexjax.Synchronous()
         vary, ranges = {"fee": [0.5, 1], "loss_lag": [0.25]}, {"mix": (0.1, 0.2)}

@@ -1,6 +1,6 @@
 """Settings that change in the course of training: by a `Decay`, or by an optax schedule."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -82,15 +82,14 @@ def spelled_out(hyper: Any) -> Any:
     return replace(hyper, **{name: Decay(v, v) for name, v in given.items() if not isinstance(v, Decay | Schedule)})
 
 
-def at_a_moment(hyper: Any, progress: Any, count: Any, budget: Any, own: Mapping[str, Any] | None = None) -> Any:
-    """`hyper` with one float32 number for each setting, as by `Decay.at`. Some may have a progress of their `own`."""
+def at_a_moment(hyper: Any, progress: Any, count: Any, budget: Any) -> Any:
+    """`hyper` with one float32 number for each setting, as by `Decay.at`."""
     hyper = jax.tree.map(jnp.float32, spelled_out(hyper))
     given = {name: getattr(hyper, name) for name in decaying(hyper)}
     schedules = {name: each.function for name, each in given.items() if isinstance(each, Schedule)}
     now = {name: _scheduled(name, each, jnp.int32(count)) for name, each in schedules.items()}
     if decays := {name: each for name, each in given.items() if name not in now}:
         together = jax.tree.map(lambda *numbers: jnp.stack(numbers), *decays.values())
-        progress = jnp.stack([jnp.float32(own.get(name, progress)) for name in decays]) if own else progress
         values = together.at(*map(jnp.float32, (progress, count, budget)))
         now |= zip(decays, jax.lax.optimization_barrier(values), strict=True)  # Or each reader would work them out.
     return replace(hyper, **now)

@@ -1,98 +1,84 @@
-"""One pass: the rule applied to every entry of every memory at once.
+"""What one pass does to the tables. A pass samples one step for every choice in every product state.
 
-Axes: A actions, E ε-moves, S states, M memories, X = S × M rows, R runs. An entry stands under the memory *after* its
-state's labels have been read. A step then changes the state alone, so one sample serves every memory. And an ε-move
-needs no entry: it is a choice between rows.
+Axes: C choices, X product states, and last any number of runs, over which all of this is elementwise. Every value is a
+cost: a chance of *failure*, so that small ones keep their digits, or minus a reward. `stages.py` puts passes in order.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from lexjax.automata import Automata
-from lexjax.learn._xla.arithmetic import least
-from lexjax.learn.rule import Appraisal, Q, appraise, targets, update, value_of
-from lexjax.learn.synchronous.runs_last import read, stored
-from lexjax.learn.synchronous.sampling import Sample
+from lexjax.learn._xla.arithmetic import unfused
+from lexjax.learn._xla.runs_last import best_of, chosen, clamp, once, where
 from lexjax.learn.synchronous.settings import Synchronous
-from lexjax.learn.synchronous.survey import Survey, interest, levels, look_ahead, observe
-
-# A choice that can lose the task learns its reward at this share of the step size. Its targets lie far apart, and a
-# loop beside it would hold on to its luckiest estimate.
-_GAMBLERS_PACE = 0.2
 
 
-class Options(NamedTuple):
-    """What can be done in each product state: act at once, or take one of the ε-moves and then act."""
+class Sample(NamedTuple):
+    """One step for every choice. It is all that a pass sees of the environment."""
 
-    rows: Any  # int32 [1 + E, X, R] where each finds its actions
-    allowed: Any  # bool [1 + E, X, R]
-    accepting: Any  # bool [X, R]
-    unsafe: Any  # bool [X, R]
-
-
-def by_letter(automata: Automata) -> tuple[jax.Array, ...]:
-    """The automata of one run, the way that `options` reads them."""
-    origins = jnp.concatenate([jnp.arange(len(automata.next))[None], automata.jumps.T])
-    return jnp.moveaxis(jnp.asarray(automata.next)[origins], -1, 0), origins >= 0, automata.accepting.T, automata.unsafe
+    after: Callable[[jax.Array], jax.Array]  # a value [X] at the state that each choice led to: [C, X]
+    reward: jax.Array  # float32 [C, X]
+    weight: jax.Array  # float32 [] 1 / n in the nth pass of a stage
 
 
-def options(automata: tuple[jax.Array, ...], letters: jax.Array) -> Options:
-    """The options of states that show these letters [S, R]."""
-    following, allowed, accepting, unsafe = automata
-    states, memories = len(letters), len(unsafe)
+class Survey(NamedTuple):
+    """A search for the ways to a goal whose dearest step is cheapest. It needs no averages, only steps that were seen."""
 
-    def flat(array: jax.Array) -> jax.Array:
-        shape = (*array.shape[:-3], states, memories, array.shape[-1])
-        return jnp.broadcast_to(array, shape).reshape(*shape[:-3], -1, shape[-1])
+    toll: Any  # float32 [C, X] what a choice costs; 1 if it may not be taken
+    offer: Any  # float32 [C, X] the largest toll on the best way found that begins with it; 1 if there is none
+    way: Any  # int32 [X] a choice with the least offer
 
-    first = jnp.arange(states, dtype=jnp.int32)[None, :, None, None] * memories
-    rows = first + jnp.moveaxis(read(following, letters), 1, 0)
-    return Options(*map(flat, (rows, allowed[:, None], read(accepting, letters), unsafe[None])))
-
-
-def of_options(values: Any, options: Options) -> Any:
-    """Arrays [X, R] over the rows, as arrays [1 + E, X, R] over the options."""
-    return jax.tree.map(lambda value: read(value, options.rows), values)
+    @property
+    def level(self) -> jax.Array:
+        """[X] the least offer. It is 0 at the goal."""
+        return best_of(self.offer)[0]
 
 
-def marked(values: Q, options: Options) -> Q:
-    """The options as a row of choices. An ε-move leaves the safety automaton alone, so it has no risk of its own."""
-    acts = (jnp.arange(len(options.rows)) == 0)[:, None, None]
-    return values._replace(risk=jnp.where(acts, values.risk, jnp.where(options.allowed, -1, jnp.inf)))
+class Epoch(NamedTuple):
+    """Policy iteration. It learns only the difference from an anchor, so that the noise shrinks with the error."""
+
+    anchor: Any  # float32 [X] the values when the epoch began
+    residual: Any  # float32 [C, X] what each choice adds to the anchor in one step
+    policy: Any  # int32 [X]
+    change: Any  # float32 [X] the policy's value less the anchor: quick and noisy
+    advantage: Any  # float32 [C, X] each choice's value less the anchor: a slow average
 
 
-class Choices(NamedTuple):
-    """What the rule keeps, which holds for a round."""
+def survey(old: Survey, sample: Sample, watching: Any = False, price: Any = 1) -> Survey:
+    """Move each offer to the level that its choice led to. A search only lowers it, and a watch only raises it.
 
-    actions: Appraisal  # [A, X, R]
-    options: Appraisal  # [1 + E, X, R]
-
-
-def choices(q: Q, options: Options, now: Synchronous) -> Choices:
-    """Appraise every row, and then every product state's options."""
-    actions = appraise(q, now)
-    return Choices(actions, appraise(marked(of_options(stored(actions.value), options), options), now))
-
-
-def one_pass(
-    q: Q, survey: Survey, sample: Sample, options: Options, kept: Choices, discount: Any, now: Synchronous
-) -> tuple[Q, Survey]:
-    """The tables after one more pass. It moves the survey's average of the loss, and leaves what was settled."""
-    entry = q._replace(loss=survey.average)
-    acting, level = of_options(
-        stored((value_of(entry, kept.actions), least(levels(survey, now), kept.actions.safe))), options
+    A way changes only for a better one, so it never goes round in a circle.
+    """
+    after = sample.after(once(old.level))
+    lowest, highest = (
+        (old.toll, old.offer) if watching is False else where(watching, (old.offer, price), (old.toll, old.offer))
     )
-    after, level = value_of(acting, kept.options)._replace(risk=acting.risk[0]), least(level, kept.options.safe)
-    after = after._replace(loss=stored(after.loss))
-    level = jnp.where(options.accepting & (after.loss == 0), 0, level)  # The task is sure here.
+    offer = once(clamp(lowest, after, highest))
+    return Survey(old.toll, offer, better(offer, old.way))
 
-    ahead, trail = look_ahead(survey, after.loss, now)
-    arriving = targets(after._replace(loss=ahead), options.unsafe, options.accepting, discount, now)
-    target, level = jax.tree.map(sample.at_successor, stored((arriving, level)))
-    target = target._replace(loss=target.loss + interest(survey, now), reward=sample.reward + target.reward)
-    pace = jnp.where(survey.leaks, _GAMBLERS_PACE, 1)
-    moved = update(entry, target, replace(now, reward_step_size=pace * now.reward_step_size))
-    return moved._replace(loss=q.loss), observe(survey, moved.loss, stored(level), trail)
+
+def measure(mean: jax.Array, observed: jax.Array, sample: Sample) -> jax.Array:
+    """The mean of what was observed in this stage."""
+    return mean + unfused(sample.weight * (observed - mean))
+
+
+def follow(epoch: Epoch, sample: Sample, discount: jax.Array, hyper: Synchronous, kept: Any = None) -> Epoch:
+    """Move the values towards those of the policy. Given the `kept` choices, the policy takes the least average of them.
+
+    No target takes a minimum. Where the controller can wait, the least of noisy numbers would keep its luck for good.
+    """
+    target = once(epoch.residual + unfused(discount * sample.after(epoch.change)))
+    step_size = once(jnp.minimum(sample.weight / hyper.recent, 0.5))
+    advantage = once(epoch.advantage + unfused(step_size * (target - epoch.advantage)))
+    policy = epoch.policy if kept is None else once(better(jnp.where(kept, advantage, jnp.inf), epoch.policy))
+    pace = hyper.chance_pace if kept is None else hyper.reward_pace
+    change = epoch.change + unfused(pace * (chosen(target, policy) - epoch.change))
+    return Epoch(epoch.anchor, epoch.residual, policy, change, advantage)
+
+
+def better(costs: jax.Array, choice: jax.Array) -> jax.Array:
+    """The cheapest choice, if it is cheaper than this one."""
+    least, best = best_of(costs)
+    return jnp.where(least < chosen(costs, choice), best, choice)

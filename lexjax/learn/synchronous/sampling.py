@@ -1,174 +1,121 @@
-"""One sampled step for every state and action.
+"""One sampled step for every choice in every product state, on a table or a simulator.
 
-The actions of a state get the same random bits, so that equal risks come out equal. Each state gets its own, or errors
-would add up along a path. Axes as in `passes.py`, and K successors of one action.
+The actions of a state get the same random bits, so that equal risks come out equal, and one step serves every memory.
+Axes: A actions, E ε-moves, C = A + E, S states, M memories, X = S × M, K successors of an action, and last R runs.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from lexjax.envs.conformance import check_alike
-from lexjax.envs.sampler import Bits, Sampler, SimulatorSampler, TableSampler
-from lexjax.envs.simulator import Simulator, state_and_reward
-from lexjax.learn._xla.bits import Words, draw
-from lexjax.learn.synchronous.runs_last import Block, by_row, read, stored
+from lexjax.envs.sampler import Bits, TableSampler
+from lexjax.learn._xla.bits import draw, open_stream
+from lexjax.learn._xla.runs_last import Block, once, read
+from lexjax.learn.synchronous.simulators import Held, step_all
 
+# On a table, each state's word moves on by the golden ratio from a random start. The frequencies in n passes are then
+# right to about 1 / n, where independent words would give 1 / √n.
+_GOLDEN = np.uint32(0x9E3779B9)
 _FEW = 6  # successors
-_LUCK = 2**8  # steps of age that a state can make up for, in the draw for an index
-_OLDEST = 7 * _LUCK  # No greater age is told apart.
+
+Reader = Callable[[jax.Array], jax.Array]
+# `draw_pass(number, held)` gives a `Sample`'s `after` and `reward`, and what a simulator holds for the next pass.
+DrawPass = Callable[[jax.Array, Held | None], tuple[Reader, jax.Array, Held | None]]
 
 
-class Kept(NamedTuple):
-    """A state of a simulator for each index. One that is not found yet holds a start state, and is ignored."""
+class Moves(NamedTuple):
+    """What the automata do in each product state."""
 
-    states: Any  # [S, ...]
-    ages: Any  # int32 [S] the passes since its episode began; -1 if it is not found
-
-    @property
-    def found(self) -> Any:
-        """bool [S]"""
-        return self.ages >= 0
+    memory: Any  # int32 [X, R] after any action, which reads the labels of the state being left
+    jumps: Any  # int32 [E, X, R] the product states that the ε-moves lead to
 
 
-class Sample(NamedTuple):
-    """What a pass has drawn."""
-
-    at_successor: Callable[[jax.Array], jax.Array]  # reads [X, R] for every entry: [A, X, R]
-    reward: jax.Array  # float32 [A, X, R]
-    kept: Kept | None = None  # for a simulator, to step from in the next pass
-    successors: Any = None  # and int32 [A, S, R] where this one led
-
-
-def first_kept(env: Sampler, bits: Bits) -> Kept | None:
-    """For one run, a start state. A table needs nothing kept, since its states are their indices."""
-    if isinstance(env, TableSampler):
-        return None
-    states, start = env.shape[0], env.reset(bits)
-    copies = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (states, *jnp.shape(leaf))), start)
-    return Kept(copies, jnp.where(jnp.arange(states) == env.index(start), 0, -1).astype(jnp.int32))
-
-
-def sampler(block: Block, memories: int) -> Callable[[Bits, jax.Array, Kept | None], Sample]:
-    """`sample(stream, number, kept)` draws the pass with this number in each run's stream."""
-    env = block.problem.env
-    if not isinstance(env, TableSampler) or env.successors.shape[-2 if block.axes.env.successors else -1] > _FEW:
-        return partial(_by_stepping, block, memories)
-    parts = (lambda p: p.env.thresholds, lambda p: p.env.successors, lambda p: p.env.rewards)
-    thresholds, successors, rewards = (block.lift(part, jnp.transpose) for part in parts)
-    table = by_row(thresholds, memories), _same_memory(successors, memories), by_row(rewards, memories)
-    return partial(_by_selecting, stored(table), memories)
-
-
-def letters(block: Block, kept: Kept | None) -> jax.Array:
+def letters(block: Block, held: Held | None) -> jax.Array:
     """[S, R] the labels at each index."""
-    if kept is None:
+    if held is None:
         return block.lift(lambda problem: problem.env.letters)
-    return block.each(lambda env, states: jax.vmap(env.letter)(states), kept.states)
+    return block.each(lambda env, states: jax.vmap(env.letter)(states), held.states)
 
 
-def _by_selecting(table: tuple[jax.Array, ...], memories: int, stream: Bits, number: jax.Array, _: None) -> Sample:
-    """What `TableSampler.step` draws, for a table [K, A, X, R] with few successors."""
-    thresholds, successors, rewards = table
-    states = successors.shape[2] // memories
-    word = stored(by_row(stored(draw(stream, _positions(number, states)[:-1, None])[0]), memories))
+def by_letter(table: jax.Array, letters: jax.Array) -> jax.Array:
+    """A table [L, M, R] of the automata, as [X, R]."""
+    rows = read(table, letters)
+    return rows.reshape(-1, rows.shape[-1])
 
-    def drawn(of: Callable[[Any], jax.Array]) -> jax.Array:
-        return reduce(lambda got, k: jnp.where(word > thresholds[k - 1], of(k), got), range(1, len(rewards)), of(0))
+
+def sampler(block: Block, seed: jax.Array) -> Callable[[jax.Array, Held | None], DrawPass]:
+    """`sampler(block, seed)(clock, held)` draws the passes of the round with this number in each run."""
+    env, states = block.problem.env, block.lift(lambda problem: problem.env.available).shape[0]
+    following, jumps = block.lift(lambda problem: problem.automata, lambda each: (each.next.T, each.jumps.T))
+    memories, indices = len(following[0]), jnp.arange(states, dtype=jnp.int32)[:, None]
+    jumps = _by_row(indices, memories) * memories + jnp.tile(jnp.maximum(jumps, 0), (1, states, 1))
+
+    def moves(held: Held | None) -> Moves:
+        return Moves(by_letter(following, letters(block, held)), jumps)
+
+    if not isinstance(env, TableSampler):
+        return lambda clock, held: partial(_of_simulator, block, once(moves(held)), once(open_stream(seed, clock)))
+    first = draw(open_stream(seed, jnp.int32(-1)), indices)[0]
+    if block.lift(lambda problem: problem.env.successors).shape[-2] > _FEW:
+        draw_pass = partial(_by_stepping, block, moves(None), first)
+    else:
+        parts = (lambda p: p.env.thresholds, lambda p: p.env.successors, lambda p: p.env.rewards)
+        thresholds, successors, rewards = (block.lift(part, jnp.transpose) for part in parts)
+        table = _padded(thresholds, moves(None)), _rows(successors, moves(None)), _padded(rewards, moves(None))
+        draw_pass = partial(_by_selecting, *once((table, _by_row(first, memories))))
+    return lambda *_: draw_pass
+
+
+def _by_selecting(table: tuple[jax.Array, ...], first: jax.Array, number: jax.Array, _: None) -> Any:
+    """What `TableSampler.step` draws, from a table [K, C, X, R] with few successors."""
+    (thresholds, successors, rewards), word = table, first + once(number.astype(jnp.uint32) * _GOLDEN)
+
+    def drawn(of: Callable[[int], jax.Array]) -> jax.Array:
+        value = reduce(lambda got, k: jnp.where(word > thresholds[k - 1], of(k), got), range(1, len(rewards)), of(0))
+        return jnp.broadcast_to(value, (len(value), *word.shape))
 
     reward = drawn(lambda k: rewards[k])
     if successors.shape[-1] < word.shape[-1]:  # The runs share them, and a read for all is as quick as a read for one.
-        return Sample(lambda table: drawn(lambda k: read(table, successors[k])), reward)
-    return Sample(partial(read, index=stored(drawn(lambda k: successors[k]))), reward)
+        return lambda values: drawn(lambda k: read(values, successors[k])), reward, None
+    return partial(read, index=once(drawn(lambda k: successors[k]))), reward, None
 
 
-def _by_stepping(block: Block, memories: int, stream: Bits, number: jax.Array, kept: Kept | None) -> Sample:
-    successors, reward, kept = stored(block.each(partial(_step_all, number), stream, kept))
-    at_successor = partial(read, index=stored(_same_memory(successors, memories)))
-    return Sample(at_successor, by_row(reward, memories), kept, successors)
+def _by_stepping(block: Block, moves: Moves, first: jax.Array, number: jax.Array, _: None) -> Any:
+    def step(env: TableSampler, words: jax.Array) -> tuple[jax.Array, jax.Array]:
+        states, actions = (jnp.arange(size, dtype=jnp.int32) for size in env.shape)
+        return jax.vmap(jax.vmap(env.step, (0, 0, None)), (None, None, 0))((words, words), states, actions)
+
+    return *_drawn(*once(block.each(step, first + number.astype(jnp.uint32) * _GOLDEN)), moves), None
 
 
-def _same_memory(states: jax.Array, memories: int) -> jax.Array:
-    """For states [..., S, R] that are stepped to, the rows [..., X, R]."""
-    memory = jnp.tile(jnp.arange(memories, dtype=jnp.int32), states.shape[-2])
-    return by_row(states, memories) * memories + memory[:, None]
+def _of_simulator(block: Block, moves: Moves, stream: Bits, number: jax.Array, held: Held) -> Any:
+    successors, reward, held = once(block.each(step_all, stream, number, held))
+    return *_drawn(successors, reward, moves), held
 
 
-def _positions(number: jax.Array, states: int) -> jax.Array:
-    """Where in a stream a pass finds its words: those of each state, and then its own."""
-    return number * (states + 1) + jnp.arange(states + 1, dtype=jnp.int32)
+def _drawn(successors: jax.Array, reward: jax.Array, moves: Moves) -> tuple[Reader, jax.Array]:
+    return partial(read, index=once(_rows(successors, moves))), _padded(reward, moves)
 
 
-def _step_all(number: jax.Array, env: Sampler, stream: Bits, kept: Kept | None) -> tuple[Any, ...]:
-    """For one run: the indices of the successors [A, S], the rewards, and what to keep."""
-    states, actions = env.shape
-    positions = _positions(number, states)
-    here = jnp.arange(states, dtype=jnp.int32) if kept is None else kept.states
-    step = jax.vmap(jax.vmap(env.step, (0, 0, None)), (None, None, 0))
-    there, reward = step(draw(stream, positions[:-1])[:2], here, jnp.arange(actions, dtype=jnp.int32))
-    successors = jax.vmap(jax.vmap(env.index))(there)
-    return successors, reward, kept and _refresh(env, kept, there, successors, draw(stream, positions[-1]))
+def _rows(successors: jax.Array, moves: Moves) -> jax.Array:
+    """For the states [..., A, S, R] that actions lead to, the product states [..., C, X, R] that choices lead to."""
+    memories = len(moves.memory) // successors.shape[-2]
+    rows = _by_row(successors, memories) * memories + moves.memory
+    runs = max(rows.shape[-1], moves.jumps.shape[-1])
+    parts = (jnp.broadcast_to(part, (*rows.shape[:-3], *part.shape[-3:-1], runs)) for part in (rows, moves.jumps))
+    return jnp.concatenate(list(parts), -3)
 
 
-def _refresh(env: Any, kept: Kept, there: Any, successors: jax.Array, words: Words) -> Kept:
-    """Keep for each index a random one of the states that came to it, a new start state among them.
-
-    An index may hide some of a state, as a bin does, so that the same state kept for good might never leave it.
-    The young are favoured, or what is hidden would drift far from all that an episode from the start would meet.
-    """
-    states, start = env.shape[0], env.reset(words[:2])
-    real = env.available.T & kept.found[None]
-    places = jnp.append(jnp.where(real, successors, states), env.index(start))
-    # The largest ticket wins, in whatever order they are written. Its low bits say whose it is.
-    numbers, low = jnp.arange(len(places), dtype=jnp.int32), (1 << len(places).bit_length()) - 1
-    older = jnp.where(kept.found, jnp.minimum(kept.ages + 1, _OLDEST), -1)
-    ages = jnp.append(jnp.broadcast_to(older, successors.shape), 0)
-    luck = (draw(words[2:], numbers)[0] >> 4).astype(jnp.int32)
-    tickets = ((_OLDEST - ages) * (2**28 // _LUCK) + luck) & ~low | numbers
-    won = jnp.full(states + 1, -1, jnp.int32).at[places].max(tickets, mode="promise_in_bounds")[:states]
-
-    def winners(old: jax.Array, many: jax.Array, one: jax.Array) -> jax.Array:
-        new = jnp.concatenate([many.reshape(successors.size, *old.shape[1:]), one[None]])[jnp.maximum(won, 0) & low]
-        return jnp.where((won >= 0).reshape(-1, *[1] * (old.ndim - 1)), new, old)
-
-    start = Kept(jax.tree.map(jnp.asarray, start), ages[-1])
-    return jax.tree.map(winners, Kept(kept.states, older), Kept(there, ages[:-1]), start)
+def _padded(numbers: jax.Array, moves: Moves) -> jax.Array:
+    """Numbers [..., A, S, R] as [..., C, X, R], with 0 for the ε-moves."""
+    widths = [(0, 0)] * (numbers.ndim - 3) + [(0, len(moves.jumps)), (0, 0), (0, 0)]
+    return jnp.pad(_by_row(numbers, len(moves.memory) // numbers.shape[-2]), widths)
 
 
-def self_contained(env: Sampler) -> Sampler:
-    """A simulator whose `params` also hold all that its functions close over. A rule for `vmap` must see those too."""
-    if not isinstance(env, SimulatorSampler):
-        return env
-    simulator, key = env.simulator, jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
-    state = jax.eval_shape(lambda key: jax.tree.map(jnp.asarray, simulator.reset(key, simulator.params)), key)
-    simulator = replace(simulator, step=partial(_step_alike, simulator))
-    examples = {"reset": (key,), "step": (key, state, jnp.int32(0)), "index": (state,), "labels": (state,)}
-    functions, params = {}, {}
-    for name, example in examples.items():
-        traced, shape = jax.make_jaxpr(partial(_last, getattr(simulator, name), simulator.params), return_shape=True)(
-            *example
-        )
-        params[name] = traced.consts
-        functions[name] = partial(_replay, name, traced.jaxpr, jax.tree.structure(shape))
-    return replace(env, simulator=replace(simulator, params=params, **functions))  # type: ignore[arg-type]
-
-
-def _step_alike(simulator: Simulator, key: jax.Array, state: Any, *rest: Any) -> tuple[Any, Any]:
-    """A step whose state has the types of the one before. They may be widened for that, and never narrowed."""
-    after, reward = state_and_reward(simulator.step(key, state, *rest))
-    if len({jax.tree.structure(after), jax.tree.structure(state)}) == 1:
-        after = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(new, old.dtype)), after, state)
-    check_alike(state, after)
-    return after, reward
-
-
-def _last(function: Callable[..., Any], last: Any, *first: Any) -> Any:
-    return function(*first, last)
-
-
-def _replay(name: str, program: Any, structure: Any, *arguments: Any) -> Any:
-    return structure.unflatten(jax.core.eval_jaxpr(program, arguments[-1][name], *jax.tree.leaves(arguments[:-1])))
+def _by_row(array: jax.Array, memories: int) -> jax.Array:
+    """[..., S, R] as [..., X, R]: the same for every memory of a state."""
+    return jnp.repeat(array, memories, axis=-2)

@@ -1,59 +1,49 @@
 """The synchronous learner's settings."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax
-import jax.numpy as jnp
 
+from lexjax._compat.retired import RETIRED, take_retired_settings
 from lexjax.controller import DEFAULT_MIX
-from lexjax.learn._xla.arithmetic import unfused
-from lexjax.learn.episodes.decay import Decay, Tunable, at_a_moment
-
-REFERENCE_PASSES = 2**14  # the budget that a scaled `end` is meant for
-CLOSING = 3 / 16  # the last share of a budget, in which risk and loss stand, and the other two catch up with them
+from lexjax.learn.episodes.decay import Decay
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Synchronous(Tunable):
-    """How to learn in passes over the whole table. docs/method.md explains each setting.
+@dataclass(frozen=True, kw_only=True)
+class Synchronous:
+    """How the default learner learns. Each setting is one number from 0 to 1, and a leaf that `vmap` can sweep.
 
-    Every number is a leaf, so `vmap` can sweep it and a new value compiles nothing. A setting that decays may be given
-    one number instead, which then holds throughout, or an optax schedule over the passes.
+    Attributes:
+        quiet: a search ends after this share of an objective's budget with no change.
+        watch: the share spent looking for rare leaks out of the sure states.
+        epoch: the share that each half of the first epoch takes. Each further epoch is twice as long.
+        chance_change: epochs end when one moves no chance by more than this.
+        reward_change: or no discounted total by more than this share of the largest.
+        chance_pace: the step size of a policy's chances.
+        reward_pace: and of its discounted totals.
+        recent: the share of an epoch's passes so far that an average covers.
+        delay: the chance of failing that is added over an epoch's passes, so that the quicker of two equal ways wins.
+        tie: a gamble is kept if it loses at most this share of what it puts at stake.
+        slack: the share of a reward that may be given up for what comes after it, or to head for the task.
+        mix: the chance that the controller plays a random kept choice, the paper's υ.
     """
 
-    step_size: Any = Decay(0.5, 0.00012, scaling=1.0)  # α, for risk and loss
-    ltl_step_size: Any = Decay(0.5, 0.001, scaling=0.5)
-    reward_step_size: Any = Decay(0.5, 0.002, scaling=0.5)
-    safety_margin: Any = Decay(0.05, 0.01, scaling=0.5)
-    safety_interest: Any = Decay(0.02, 0.003, scaling=0.5)
-    wait_interest: Any = Decay(0.3, 0.0001)
-    loss_lag: Any = Decay(0.02, 0.5)
-    level_margin: Any = Decay(0.01, 0.001)
-    gamble_margin: Any = 0.005
-    fee: Any = 0.0003
-    quiet: Any = 0.005
-    ltl_bonus: Any = 0.3  # rφ
-    mix: Any = DEFAULT_MIX  # υ in the final controller
+    quiet: Any = 0.00125
+    watch: Any = 0.04
+    epoch: Any = 0.005
+    chance_change: Any = 0.006
+    reward_change: Any = 0.25
+    chance_pace: Any = 0.25
+    reward_pace: Any = 0.5
+    recent: Any = 0.25
+    delay: Any = 0.06
+    tie: Any = 0.03
+    slack: Any = 0.02
+    mix: Any = DEFAULT_MIX
 
-    RETIRED: ClassVar[tuple[str, ...]] = ()  # released settings that are still accepted, and mean nothing
+    RETIRED: ClassVar[tuple[str, ...]] = RETIRED
 
-    # The parts of the rule that surveys make needless.
-    safety_tolerance: ClassVar[float] = 0.0
-    ltl_tolerance: ClassVar[float] = math.inf
-    loss_margin: ClassVar[float] = 0.0
-    safety_bonus: ClassVar[float] = 0.0
-    loss_interest: ClassVar[float] = 0.0
-    stuck_below: ClassVar[float] = 0.0
-    stuck_loss: ClassVar[float] = 0.0
 
-    def at(self, progress: Any, *, passes: Any = REFERENCE_PASSES) -> "Synchronous":
-        """The settings, each as one number, after a share `progress` of a budget of so many passes."""
-        along, closing = jnp.minimum(progress / (1 - CLOSING), 1), progress >= 1 - CLOSING
-        left = (1 - progress) * (1 / CLOSING)  # of the closing, in which two step sizes decay once more
-        again = {"ltl_step_size": jnp.minimum(2 - 2 * unfused(left), 1), "reward_step_size": 1 - unfused(5 / 6 * left)}
-        twice = {name: jnp.where(closing, own, along) for name, own in again.items()}
-        now = at_a_moment(self, along, jnp.round(progress * passes), passes / REFERENCE_PASSES, twice)
-        return replace(now, step_size=jnp.where(closing, 0, now.step_size))
+take_retired_settings(Synchronous, Decay)

@@ -12,7 +12,7 @@ from lexjax.envs.sampled.bins import Bins
 from lexjax.envs.sampled.tally import Tally
 from lexjax.envs.spaces import Axis, Spaces
 from lexjax.envs.tables.observed import Naming, Observed
-from lexjax.learn.synchronous import sampling
+from lexjax.learn.synchronous import simulators
 from tests.envs.models import best
 
 gymnasium = pytest.importorskip("gymnasium")
@@ -121,7 +121,7 @@ def test_what_an_index_hides_does_not_drift_for_good_in_the_learners_passes():
     env, bits = lexjax.make_problem(ring).env, (jnp.uint32(1), jnp.uint32(2))
 
     def one_pass(kept, number):
-        return sampling._step_all(number, env, bits, kept)[2], None
+        return simulators.step_all(env, bits, number, kept)[2], None
 
-    kept, _ = jax.lax.scan(one_pass, sampling.first_kept(env, bits), jnp.arange(2000))
+    kept, _ = jax.lax.scan(one_pass, simulators.first_held(env, bits), jnp.arange(2000))
     assert np.array_equal(kept.ages, kept.states) and 128 < kept.states.max() < 256 + 64

@@ -10,10 +10,11 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 
 import lexjax
-from lexjax.learn.synchronous.loop import advance, finish, start
+from lexjax.learn.synchronous.loop import advance, start
+from lexjax.learn.synchronous.result import finish
 from tests.learn.problems import assert_equal, bridge, keys, tangle
 
-STEPS = 8192
+STEPS = 2**15
 PROBLEM = tangle(0)
 
 
@@ -33,10 +34,10 @@ def test_keys_and_settings_in_two_vmaps_compile_once_and_match_single_runs():
         return lexjax.train(key, PROBLEM, hyper, STEPS)
 
     batch, sizes = jax.jit(jax.vmap(jax.vmap(train, (0, None)), (None, 0))), [0.01, 0.1, 1.0]
-    batch(keys(23), stacked([lexjax.Synchronous(step_size=0.3, quiet=0.2)] * 3))
-    runs = batch(keys(23), stacked([lexjax.Synchronous(step_size=size) for size in sizes]))  # No whole blocks.
+    batch(keys(23), stacked([lexjax.Synchronous(tie=0.3, quiet=0.2)] * 3))
+    runs = batch(keys(23), stacked([lexjax.Synchronous(reward_pace=size) for size in sizes]))  # No whole blocks.
     for row, seed in [(0, 0), (1, 7), (1, 17), (2, 22)]:
-        assert_equal(runs[row, seed], alone(seed, step_size=sizes[row]))
+        assert_equal(runs[row, seed], alone(seed, reward_pace=sizes[row]))
     assert len({table.tobytes() for table in np.asarray(runs.table).reshape(69, -1)}) == 69
 
 
@@ -57,12 +58,12 @@ def test_a_simulator_that_closes_over_what_is_mapped_matches_single_runs():
     train = jax.vmap(jax.vmap(lambda key, wind: lexjax.train(key, problem(wind), steps=STEPS), (0, None)), (None, 0))
     runs = train(keys(12), jnp.array([0.1, 0.5]))
     assert_equal(runs[1, 3], alone(3, problem(jnp.float32(0.5))))
-    np.testing.assert_allclose(runs.q.risk[:, :, 0, 0, 1].mean(axis=1), [0.1, 0.5], atol=0.05)
+    np.testing.assert_allclose(runs.q.reward[0, :, 0, 0, 0], 0)
 
 
 def test_training_in_pieces_ends_where_one_call_does():
     training = start(jax.random.key(2), PROBLEM, lexjax.Synchronous(), STEPS)
-    for rounds in (1, 0, 12, 2):
+    for rounds in (1, 0, 12, 2, 20, 22):
         training = advance(PROBLEM, training, rounds)
     assert_equal(finish(PROBLEM, training), alone(2))
 

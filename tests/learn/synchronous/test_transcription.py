@@ -1,27 +1,39 @@
-"""Every entry against plain loops that were written from the manual."""
+"""Every entry against plain NumPy that was written from the manual."""
 
 import jax
 import numpy as np
 import pytest
 
 import lexjax
-from experiments.numba_baseline import arguments, by_product_state, make_trainer
+from experiments.numba_baseline import first_words, product_of
 from tests.learn.problems import tangle
+from tests.learn.synchronous.transcription import learn
 
-ROUNDS = 16
+ROUNDS = 200
 
 
 @pytest.mark.parametrize(
     "sizes",
-    [{"ltl": "F G b | (c U b)"}, {"states": 8, "actions": 9, "successors": 7, "ltl": "!d U b"}],
+    [{"ltl": "F G b | (c U b)"}, {"states": 8, "actions": 13, "successors": 7, "ltl": "!d U b", "safety": "!d W b"}],
     ids=["few", "many"],
 )
 def test_passes_follow_the_manual(sizes):
-    problem, key, hyper = tangle(1, **sizes), jax.random.key(3), lexjax.Synchronous()
-    states, actions = problem.env.shape
-    learned = np.asarray(lexjax.train(key, problem, hyper, ROUNDS * 32 * states * actions).table)[:, :, :actions]
-    written = by_product_state(problem, make_trainer(problem)(*arguments(key, hyper, ROUNDS)))
-    available = np.isfinite(written[..., 0])
-    assert np.array_equal(available, np.isfinite(learned[..., 0]))
-    assert np.count_nonzero((written[available][:, 1] > 0) & (written[available][:, 1] < 1)) > 5
-    np.testing.assert_allclose(learned[available], written[available], rtol=1e-4, atol=1e-6)
+    problem, key = tangle(1, **sizes), jax.random.key(3)
+    hyper = lexjax.Synchronous(quiet=0.02, epoch=0.02, watch=0.1)
+    (place, successors, thresholds, rewards), facts = product_of(problem)
+    first = first_words(key, problem)[place]
+
+    def sample(number):
+        words = first + np.uint32(number * 0x9E3779B9 % 2**32)
+        outcome = (words[:, None, None] > thresholds).sum(-1, keepdims=True)
+        return (np.take_along_axis(table, outcome, -1)[..., 0] for table in (successors, rewards))
+
+    kept, risk, loss, prompt, reward = learn(sample, *facts, problem.discount, hyper, ROUNDS)
+    run = lexjax.train(key, problem, hyper, ROUNDS * 32 * np.prod(problem.env.shape))
+    q = jax.tree.map(lambda table: np.reshape(table, kept.shape), run.q)
+    assert np.count_nonzero((loss > 0) & (loss < 1)) > 2
+    assert np.array_equal(np.reshape(lexjax.make_controller(problem, run).kept, kept.shape), kept)
+    np.testing.assert_allclose(np.where(q.risk < 0, np.inf, q.risk).min(1), risk, rtol=1e-5)
+    np.testing.assert_allclose(q.loss.min(1), loss, rtol=1e-5)
+    np.testing.assert_allclose(q.ltl[kept], prompt[kept], rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(q.reward[kept], reward[kept], rtol=1e-5, atol=1e-6)
