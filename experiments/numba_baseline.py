@@ -1,6 +1,6 @@
 """The default learner as plain loops under Numba: a rival for speed, and a copy whose parts can be switched off.
 
-It takes the same passes as lexjax does, and compiles once for problems of all shapes. Axes: X product states, C choices.
+It takes the same passes as lexjax, and compiles once for problems of all shapes. Axes: X product states, C choices.
 """
 
 import math

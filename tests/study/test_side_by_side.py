@@ -144,13 +144,13 @@ def test_switching_to_episodes_is_said_once(tmp_path, capsys):
     assert capsys.readouterr().err.count("To name the learner, give --preset episodes") == 1
 
 
-def test_retired_settings_are_accepted_with_one_warning_and_keep_their_columns(monkeypatch, capsys):
+def test_retired_settings_are_accepted_with_one_warning_and_keep_their_columns(capsys):
     with pytest.warns(UserWarning, match="`fee`, `loss_lag` no longer have") as caught:
         assert with_settings(lexjax.Synchronous(), {"fee": 1, "loss_lag.end": 0}) == lexjax.Synchronous()
         vary, ranges = {"fee": [0.5, 1], "loss_lag": [0.25]}, {"mix": (0.1, 0.2)}
         table = lexjax.sweep("small_risk", vary, ranges=ranges, draws=1, seeds=2, steps=64).table
-    assert len(caught) == 2 and set(table["learner"]) == {"synchronous"} and table["quiet"].isna().all()
+    assert len(caught) == 2 and set(table["learner"]) == {"synchronous"} and table["step_size.end"].isna().all()
     assert table[["fee", "loss_lag.end"]].values.tolist() == [[0.5, 0.25]] * 2 + [[1, 0.25]] * 2
     with warnings.catch_warnings(action="always"):
-        assert run("train small_risk --set quiet=0.1 --set loss_lag.end=0 --steps 64 --seeds 4") == 0
+        assert run("train small_risk --set fee=0.1 --set loss_lag.end=0 --steps 64 --seeds 4") == 0
     assert capsys.readouterr().err.count("Warning") == 1

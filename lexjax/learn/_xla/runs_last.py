@@ -28,6 +28,16 @@ class Block(NamedTuple):
     problem: Problem
     axes: Any  # a Problem whose leaves are -1 where the runs differ, and None elsewhere
 
+    @property
+    def first(self) -> Problem:
+        """That of one run, for its sizes."""
+        return jax.tree.map(
+            lambda axis, leaf: leaf if axis is None else leaf[..., 0],
+            self.axes,
+            self.problem,
+            is_leaf=lambda axis: axis is None,
+        )
+
     def lift(self, part: Callable[[Problem], Any], function: Callable[[Any], Any] = lambda same: same) -> Any:
         """`function(part(problem))` for every run, or just once if they do not differ in that part."""
         if jax.tree.leaves(part(self.axes)):
@@ -40,7 +50,7 @@ class Block(NamedTuple):
 
 
 def block_by_block(train: Callable[[Block, Any], Any], varies: list[bool], problem: Problem, runs: Any) -> Any:
-    """Train runs [R, ...]. A CPU takes a few vectors of them at a time, to keep their tables in cache; a GPU takes all."""
+    """Train runs [R, ...]. A CPU takes a few vectors of them at a time, to keep their tables in cache."""
     count, (leaves, structure) = len(jax.tree.leaves(runs)[0]), jax.tree.flatten(problem)
     axes = jax.tree.unflatten(structure, [-1 if own else None for own in varies])
     own = [leaf if differs else None for leaf, differs in zip(leaves, varies, strict=True)]

@@ -142,7 +142,7 @@ def _train(block: Block, runs: Training) -> Training:
     hyper, draws = runs.hyper, sampler(block, runs.seed)
     accepting = block.lift(lambda problem: problem.automata, _accepting)
     discount = block.lift(lambda problem: problem.discount, jnp.float32)
-    timed = choices_like(runs.learning.kept) < block.lift(lambda problem: problem.env.available).shape[1]
+    timed = choices_like(runs.learning.kept) < block.first.env.shape[1]
 
     def turn(state: Learning) -> jax.Array:
         """The place of each run's stage among all, or past them if it has nothing to do for now."""

@@ -24,7 +24,7 @@ class Sample(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """A search for the ways to a goal whose dearest step is cheapest. It needs no averages, only steps that were seen."""
+    """A search for the ways to a goal whose dearest step is cheapest. It needs only steps that were seen."""
 
     toll: Any  # float32 [C, X] what a choice costs; 1 if it may not be taken
     offer: Any  # float32 [C, X] the largest toll on the best way found that begins with it; 1 if there is none
@@ -65,7 +65,7 @@ def measure(mean: jax.Array, observed: jax.Array, sample: Sample) -> jax.Array:
 
 
 def follow(epoch: Epoch, sample: Sample, discount: jax.Array, hyper: Synchronous, kept: Any = None) -> Epoch:
-    """Move the values towards those of the policy. Given the `kept` choices, the policy takes the least average of them.
+    """Move the values towards those of the policy. Given the `kept` choices, it takes their least average.
 
     No target takes a minimum. Where the controller can wait, the least of noisy numbers would keep its luck for good.
     """

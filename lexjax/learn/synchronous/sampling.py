@@ -49,10 +49,10 @@ def by_letter(table: jax.Array, letters: jax.Array) -> jax.Array:
 
 def sampler(block: Block, seed: jax.Array) -> Callable[[jax.Array, Held | None], DrawPass]:
     """`sampler(block, seed)(clock, held)` draws the passes of the round with this number in each run."""
-    env, states = block.problem.env, block.lift(lambda problem: problem.env.available).shape[0]
+    env = block.first.env
     following, jumps = block.lift(lambda problem: problem.automata, lambda each: (each.next.T, each.jumps.T))
-    memories, indices = len(following[0]), jnp.arange(states, dtype=jnp.int32)[:, None]
-    jumps = _by_row(indices, memories) * memories + jnp.tile(jnp.maximum(jumps, 0), (1, states, 1))
+    memories, indices = len(following[0]), jnp.arange(env.shape[0], dtype=jnp.int32)[:, None]
+    jumps = _by_row(indices, memories) * memories + jnp.tile(jnp.maximum(jumps, 0), (1, len(indices), 1))
 
     def moves(held: Held | None) -> Moves:
         return Moves(by_letter(following, letters(block, held)), jumps)
@@ -60,7 +60,7 @@ def sampler(block: Block, seed: jax.Array) -> Callable[[jax.Array, Held | None],
     if not isinstance(env, TableSampler):
         return lambda clock, held: partial(_of_simulator, block, once(moves(held)), once(open_stream(seed, clock)))
     first = draw(open_stream(seed, jnp.int32(-1)), indices)[0]
-    if block.lift(lambda problem: problem.env.successors).shape[-2] > _FEW:
+    if env.successors.shape[-1] > _FEW:
         draw_pass = partial(_by_stepping, block, moves(None), first)
     else:
         parts = (lambda p: p.env.thresholds, lambda p: p.env.successors, lambda p: p.env.rewards)

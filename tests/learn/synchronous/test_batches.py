@@ -58,7 +58,7 @@ def test_a_simulator_that_closes_over_what_is_mapped_matches_single_runs():
     train = jax.vmap(jax.vmap(lambda key, wind: lexjax.train(key, problem(wind), steps=STEPS), (0, None)), (None, 0))
     runs = train(keys(12), jnp.array([0.1, 0.5]))
     assert_equal(runs[1, 3], alone(3, problem(jnp.float32(0.5))))
-    np.testing.assert_allclose(runs.q.reward[0, :, 0, 0, 0], 0)
+    np.testing.assert_allclose(runs.q.reward[:, :, 0, 0, 1].mean(axis=1), 1)  # Running pays once; walking is kept.
 
 
 def test_training_in_pieces_ends_where_one_call_does():

@@ -14,7 +14,10 @@ ROUNDS = 200
 
 @pytest.mark.parametrize(
     "sizes",
-    [{"ltl": "F G b | (c U b)"}, {"states": 8, "actions": 13, "successors": 7, "ltl": "!d U b", "safety": "!d W b"}],
+    [
+        {"ltl": "F G b | (c U b)"},
+        {"states": 8, "actions": 13, "successors": 7, "ltl": "X X b | X d", "safety": "X X !d"},
+    ],
     ids=["few", "many"],
 )
 def test_passes_follow_the_manual(sizes):
