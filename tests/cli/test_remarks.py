@@ -57,7 +57,7 @@ def test_compile_warns_of_a_word_that_it_splits(command):
         (["solve", "m.prism"], '[prism] with file = "m.prism"'),
         (["sweep", "must_mix", "--set", "steps=10"], "--steps"),
         (["train", "must_mix", "--set", "patience=10"], "--patience"),
-        (["train", "must_mix", "--set", "alpha=0.1"], "safety_margin, step_size"),
+        (["train", "must_mix", "--set", "alpha=0.1"], "reward_change, reward_pace"),
     ],
 )
 def test_an_honest_mistake_is_pointed_the_right_way(command, arguments, words):

@@ -67,7 +67,7 @@ def best(problem):
 
 @pytest.mark.filterwarnings("error")
 def test_the_twelve_examples_load_by_name_and_say_what_they_are():
-    assert len(examples()) == 12
+    assert len(examples()) == 13
     for name, line in examples().items():
         assert line[0].isupper() and line.endswith(".")
         assert load_problem(name).mdp.start.sum() == 1

@@ -16,7 +16,7 @@ RISK = lexjax.load_problem("small_risk")
 
 @pytest.mark.parametrize("name", ["synchronous", "episodes"])
 def test_a_loop_of_ones_own_gives_what_train_gives(name):
-    learner, steps = lexjax.make_learner(name), 2**12
+    learner, steps = lexjax.make_learner(name), 2**16
 
     def drive(key):
         state = learner.init(key, RISK, learner.settings, steps)

@@ -47,20 +47,18 @@ def test_every_number_may_be_at_either_end_of_its_range(hyper, value):
         assert np.all(np.any(lexjax.make_controller(PROBLEM, run).kept, axis=-1)), changes
 
 
-@pytest.mark.parametrize(("kind", "count"), [(Synchronous, 256), (Hyper, 128)])
-def test_an_optax_schedule_runs_over_passes_or_episodes(kind, count):
+def test_an_optax_schedule_runs_over_episodes():
     """One state pays 1 and the future is worth nothing, so the reward is 1 less the product of every 1 - step size."""
     problem = lexjax.make_problem(lexjax.from_dense(np.ones((1, 1, 1)), rewards=[1.0]), discount=0.0)
-    schedule = optax.piecewise_constant_schedule(0.001, {count // 2: 2.0})
-    steps = count * (16 if kind is Hyper else 1)
-    run = lexjax.train(KEY, problem, kind(reward_step_size=schedule), steps)
+    schedule = optax.piecewise_constant_schedule(0.001, {64: 2.0})
+    steps = 128 * 16
+    run = lexjax.train(KEY, problem, Hyper(reward_step_size=schedule), steps)
     assert run.q.reward.item() == pytest.approx(1 - (0.999 * 0.998) ** (steps // 2), abs=1e-4)
 
 
-@pytest.mark.parametrize("kind", [Synchronous, Hyper])
-def test_a_schedule_works_under_jit_and_its_own_numbers_cannot_be_mapped(kind):
+def test_a_schedule_works_under_jit_and_its_own_numbers_cannot_be_mapped():
     def table(key, first):
-        return lexjax.train(key, PROBLEM, kind(step_size=optax.linear_schedule(first, 0.01, 100)), 64).table
+        return lexjax.train(key, PROBLEM, Hyper(step_size=optax.linear_schedule(first, 0.01, 100)), 64).table
 
     shape = jax.eval_shape(table, KEY, 0.5).shape
     assert jax.eval_shape(jax.vmap(lambda key: table(key, 0.5)), jax.random.split(KEY, 3)).shape == (3, *shape)
@@ -114,8 +112,8 @@ def test_without_restarts_nothing_is_undone():
         ({"hyper": Hyper(mix=Decay(0.5, 0.1))}, "mix is Decay"),
         ({"hyper": Hyper(mix=np.ones(3))}, "sweep it with vmap"),
         ({"hyper": Hyper(episode_length=0)}, "episode_length is 0"),
-        ({"hyper": Synchronous(fee=2)}, "fee is 2"),
-        ({"hyper": Synchronous(step_size=optax.constant_schedule(3.0))}, "schedule of step_size starts at 3"),
+        ({"hyper": Synchronous(tie=2)}, "tie is 2"),
+        ({"hyper": Hyper(step_size=optax.constant_schedule(3.0))}, "schedule of step_size starts at 3"),
         ({"hyper": {"mix": 0.1}}, "`hyper` is a dict"),
         ({"steps": -1}, "`steps` is -1"),
         ({"steps": 2**41}, "from 0 to 2\\*\\*40"),

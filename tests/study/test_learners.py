@@ -98,7 +98,7 @@ def test_a_synchronous_run_is_what_train_gives_however_it_is_stopped(tmp_path, s
 
 def test_a_schedule_is_described_and_never_stored(tmp_path, untrained):
     def scheduled(end):
-        return {"hyper": lexjax.Synchronous(), "vary": {"step_size": [optax.linear_schedule(0.5, end, 20)]}}
+        return {"hyper": lexjax.Episodic(), "vary": {"step_size": [optax.linear_schedule(0.5, end, 20)]}}
 
     arguments = {"problems": "must_mix", "steps": 2**10, "out": tmp_path}
     lexjax.sweep(**arguments, **scheduled(0.125))

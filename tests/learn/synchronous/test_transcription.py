@@ -16,7 +16,7 @@ ROUNDS = 200
     "sizes",
     [
         {"ltl": "F G b | (c U b)"},
-        {"states": 8, "actions": 13, "successors": 7, "ltl": "X X b | X d", "safety": "X X !d"},
+        {"states": 8, "actions": 13, "successors": 7, "ltl": "!d U b"},
     ],
     ids=["few", "many"],
 )
