@@ -1,5 +1,6 @@
 """An environment joined with its automata."""
 
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -20,8 +21,9 @@ from lexjax.envs.prism.atoms import with_atoms, words_of
 from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
 from lexjax.envs.simulator import Simulator
 from lexjax.envs.spaces import Spaces
+from lexjax.objectives import Objective, find_reward, of_kind, paid, place, read_objectives, short_form
 from lexjax.spec.automaton.tensors import Automaton
-from lexjax.spec.compile import Rules, compile_rules, mentioned
+from lexjax.spec.compile import Rules, compile_rules, compile_safety, mentioned
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,16 @@ class Vocabulary:
     """The words that go with a problem's numbers, and with its controllers'."""
 
     names: Names
-    safety: str  # the formulas, as they were read
+    safety: str  # the first formula of each kind, as it was read; "true" if there is none
     ltl: str
-    labels: tuple[str, ...]  # those that either formula mentions
+    labels: tuple[str, ...]  # those that any formula mentions
     letters: tuple[frozenset[str], ...]  # [L] the subsets of `labels` that the automata's columns stand for
+    listed: tuple[Objective, ...] = ()  # empty for the short form
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        """The ranks, best first."""
+        return self.listed or short_form(self.safety, self.ltl)
 
     @property
     def static(self) -> Spaces | None:
@@ -45,15 +53,27 @@ class Source:
     """What a problem was made from, at full precision."""
 
     mdp: MDP | None  # None for a simulator
-    safety: Automaton
+    safety: Automaton  # the first of each kind, or that of "true"
     task: Automaton
     discount: float
+    listed: tuple[Objective, ...] = ()  # empty for the short form
+    compiled: tuple[Automaton, ...] = ()  # the formulas among those
+
+    @property
+    def formulas(self) -> tuple[Automaton, ...]:
+        """The automaton of each formula, in rank order."""
+        return self.compiled if self.listed else (self.safety, self.task)
+
+    @property
+    def static(self) -> tuple[str, ...] | None:
+        """What a learner must know of listed objectives while it is traced: their kinds, or "budget"."""
+        return tuple(each.kind if each.at_least is None else "budget" for each in self.listed) or None
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Problem(Batched):
-    """An environment, a safety rule, a task and a discount. Make one with `make_problem` or `load_problem`.
+    """An environment, ranked objectives and a discount. Make one with `make_problem` or `load_problem`.
 
     It is a pytree: problems whose arrays have equal shapes can be stacked, and share one compiled program.
     """
@@ -68,6 +88,11 @@ class Problem(Batched):
     def batch_shape(self) -> tuple[int, ...]:
         """The leading axes of a stack; () for one problem."""
         return np.shape(self.automata.next)[:-2]
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        """The ranks, best first. Each has a `kind`, a `name`, a `text` and an `at_least`."""
+        return self.vocabulary.value.objectives
 
     @property
     def mdp(self) -> MDP:
@@ -107,10 +132,19 @@ def _rooms(env: Sampler, automata: Automata) -> dict[str, int]:
     return {"vocabulary": vocabulary_room(states, automata), "source": source}
 
 
-def make_problem(env: MDP | Simulator, safety: Rules = "true", ltl: Rules = "true", discount: float = 0.99) -> Problem:
-    """Compile a safety formula and a task against the label sets that an environment shows.
+def make_problem(
+    env: MDP | Simulator,
+    safety: Rules = "true",
+    ltl: Rules = "true",
+    discount: float = 0.99,
+    *,
+    objectives: Sequence[Mapping[str, Any]] | None = None,
+) -> Problem:
+    """Compile a safety formula and a task, or any ranked `objectives`, against the label sets of an environment.
 
-    Each is a formula, the text of a HOA automaton, or a list of them that must all hold.
+    Each formula is text, the text of a HOA automaton, or a list of them that must all hold. `objectives` are listed
+    best first: `{"safety": formula}` and `{"ltl": formula}` in any order, then any `{"cost": name}`, then any
+    `{"reward": name}`. Each may have a `"name"`, and one formula an `"at_least"`.
     """
     if not isinstance(env, MDP | Simulator):
         raise InputError(
@@ -118,46 +152,87 @@ def make_problem(env: MDP | Simulator, safety: Rules = "true", ltl: Rules = "tru
             "Convert it with lexjax.from_gymnasium, from_prism, from_grid, from_states or from_dense; "
             "if it has no table, sample one with lexjax.estimate."
         )
-    env.names.check_reward_chosen()
-    given, words, automata = {"safety": safety, "ltl": ltl}, words_of(env), []
+    if objectives is None:
+        env.names.check_reward_chosen()
+        env, (rule, task) = _compile(env, [("In `safety`: ", "safety", safety), ("In `ltl`: ", "ltl", ltl)])
+        return assemble(env, rule, task, discount)
+    if (safety, ltl) != ("true", "true"):
+        key = "ltl" if safety == "true" else "safety"
+        raise InputError(f"Both `objectives` and `{key}` are given. Move the formula into the list: {{ {key} = ... }}.")
+    listed, given = read_objectives(objectives)
+    env, formulas = _compile(env, [(place(rank), listed[rank].kind, rules) for rank, rules in enumerate(given)])
+    found = [replace(objective, text=formula.formula) for objective, formula in zip(listed, formulas, strict=False)]
+    for rank in range(len(formulas), len(listed)):
+        with blaming(place(rank)):
+            found.append(find_reward(listed[rank], env.names))
+    return assemble_ranks(env, found, formulas, discount)
+
+
+def _compile(env: MDP | Simulator, given: list[tuple[str, str, Rules]]) -> tuple[MDP | Simulator, list[Automaton]]:
+    """The automata of formulas, each given after its place and kind; and the environment with all their labels."""
+    words, automata = words_of(env), []
     if words:  # A PRISM model gets a label for each condition, such as k=2.
-        for key, rules in given.items():
-            with blaming(f"In `{key}`: "):
+        for where, _, rules in given:
+            with blaming(where):
                 env = with_atoms(env, mentioned(rules, env.names.labels, words))
     shown = _label_sets(env, env.names.labels)[0] if isinstance(env, MDP) else None
-    for key, rules in given.items():
-        with blaming(f"In `{key}`: "):
-            automata.append(compile_rules(rules, env.names.labels, shown, safety=key == "safety", words=words))
-    return assemble(env, automata[0], automata[1], discount)
+    for where, kind, rules in given:
+        with blaming(where):
+            automata.append(compile_rules(rules, env.names.labels, shown, safety=kind == "safety", words=words))
+    return env, automata
 
 
 def assemble(env: MDP | Simulator, safety: Automaton, task: Automaton, discount: float) -> Problem:
-    """Join an environment with automata that are already compiled."""
-    discount = check_discount(discount)
-    labels = tuple(sorted({*safety.labels, *task.labels}))
-    sampler, letters = make_sampler(env, labels)
-    automata = join(safety, task, letters)
+    """Join an environment with the compiled automata of the short form."""
+    return with_env(Source(None, safety, task, discount), env)
+
+
+def assemble_ranks(
+    env: MDP | Simulator, objectives: Sequence[Objective], formulas: Sequence[Automaton], discount: float
+) -> Problem:
+    """Join an environment with objectives that are checked, and whose formulas are compiled."""
+    safety, task = (
+        formulas[ranks[0]] if (ranks := of_kind(objectives, kind)) else compile_safety("true")
+        for kind in ("safety", "ltl")
+    )
+    return with_env(Source(None, safety, task, discount, tuple(objectives), tuple(formulas)), env)
+
+
+def with_env(source: Source, env: MDP | Simulator) -> Problem:
+    """The problem with a source's objectives and discount, on this environment."""
+    discount, objectives = check_discount(source.discount), source.listed or short_form()
+    rewards = [objectives[rank] for rank in of_kind(objectives, "reward")]
+    if isinstance(env, MDP) and rewards and rewards[0].text:
+        env = replace(env, rewards=paid(env, rewards[0]))
+    labels = tuple(sorted({label for formula in source.formulas for label in formula.labels}))
+    sampler, letters = make_sampler(env, labels, rewards)
+    automata = join(objectives, source.formulas, letters)
     rooms = _rooms(sampler, automata)
     if isinstance(env, MDP) and env.named_rewards is not None:
         rooms["source"] += env.named_rewards.nbytes
+    words = Vocabulary(env.names, source.safety.formula, source.task.formula, labels, letters, source.listed)
     return Problem(
         env=sampler,
         automata=automata,
         discount=np.float64(discount),
-        vocabulary=snapshot(Vocabulary(env.names, safety.formula, task.formula, labels, letters), rooms["vocabulary"]),
-        source=snapshot(Source(env if isinstance(env, MDP) else None, safety, task, discount), rooms["source"]),
+        vocabulary=snapshot(words, rooms["vocabulary"]),
+        source=snapshot(replace(source, mdp=env if isinstance(env, MDP) else None, discount=discount), rooms["source"]),
     )
 
 
-def make_sampler(env: MDP | Simulator, labels: tuple[str, ...]) -> tuple[Sampler, tuple[frozenset[str], ...]]:
-    """An environment's sampler, and the subsets of `labels` that its letters stand for."""
+def make_sampler(
+    env: MDP | Simulator, labels: tuple[str, ...], rewards: Sequence[Objective] = short_form()[2:]
+) -> tuple[Sampler, tuple[frozenset[str], ...]]:
+    """A sampler that pays these rewards, and the subsets of `labels` that its letters stand for."""
     if isinstance(env, MDP):
         letters, letter_of_state = _label_sets(env, labels)
-        return sample_table(env, letter_of_state), letters
+        tables = [paid(env, reward) for reward in rewards] or [np.zeros(env.rewards.shape)]
+        return sample_table(env, letter_of_state, tables), letters
     letters = tuple(
         frozenset(name for bit, name in enumerate(labels) if letter >> bit & 1) for letter in range(1 << len(labels))
     )
-    return SimulatorSampler(env, labels), letters
+    positions = tuple(env.names.reward_position(reward.text) if reward.text else 0 for reward in rewards)
+    return SimulatorSampler(env, labels, positions), letters
 
 
 def with_discount(problem: Problem, discount: float) -> Problem:

@@ -28,7 +28,7 @@ LAYERS = [
     {"learn", "exact"},
     {"controller"},
     {"product"},
-    {"problem", "automata", "schemes"},
+    {"problem", "automata", "objectives", "schemes"},
     {"envs", "spec"},
     {"_compat"},
     {"_util"},

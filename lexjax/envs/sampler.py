@@ -3,6 +3,7 @@
 Randomness comes in as `bits`, two uniform uint32 words, which cost far less than a key a step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,16 +32,29 @@ def lookup(table: Any, *index: Any) -> jax.Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class TableSampler:
-    """Draws steps from an MDP. Its states are their own indices. Axes as in `MDP`, and I start states."""
+    """Draws steps from an MDP. Its states are their own indices. Axes as in `MDP`; I start states, W ranked rewards."""
 
     successors: Any  # int32 [S, A, K]
     thresholds: Any  # uint32 [S, A, K] a word picks the first successor whose threshold it does not exceed
-    rewards: Any  # float32 [S, A, K]
+    rewards: Any  # float32 [S, A, K] the first in rank
     starts: Any  # int32 [I]
     start_thresholds: Any  # uint32 [I]
     available: Any  # bool [S, A]
     letters: Any  # int32 [S]
     observations: Any  # int32 [S] -1 in terminal states, where a controller is never asked
+    later_rewards: Any = None  # float32 [S, A, K, W - 1] if there are several
+
+    @property
+    def num_rewards(self) -> int:
+        """W. A problem that ranks no reward has one of zeros."""
+        return 1 if self.later_rewards is None else 1 + self.later_rewards.shape[-1]
+
+    @property
+    def ranked_rewards(self) -> Any:
+        """float32 [S, A, K, W]."""
+        first = self.rewards[..., None]
+        arrays = np if isinstance(first, np.ndarray) else jnp
+        return first if self.later_rewards is None else arrays.concatenate((first, self.later_rewards), axis=-1)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,6 +69,12 @@ class TableSampler:
         """Draw a successor, and give it with the reward."""
         outcome = _outcome(bits[0], self.thresholds, state, action)
         return lookup(self.successors, state, action, outcome), lookup(self.rewards, state, action, outcome)
+
+    def step_ranked(self, bits: Bits, state: jax.Array, action: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The same step, with all the rewards [W]."""
+        place = state, action, _outcome(bits[0], self.thresholds, state, action)
+        later = [] if self.later_rewards is None else [lookup(self.later_rewards, *place)]
+        return lookup(self.successors, *place), jnp.concatenate([lookup(self.rewards, *place)[..., None], *later], -1)
 
     def index(self, state: jax.Array) -> jax.Array:
         """The state's row in the tables."""
@@ -72,6 +92,12 @@ class SimulatorSampler:
 
     simulator: Simulator
     labels: tuple[str, ...] = field(metadata={"static": True})
+    ranked: tuple[int, ...] = field(default=(0,), metadata={"static": True})  # where each reward stands among its own
+
+    @property
+    def num_rewards(self) -> int:
+        """W. A problem that ranks no reward has one of zeros."""
+        return max(len(self.ranked), 1)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -100,11 +126,16 @@ class SimulatorSampler:
 
     def step(self, bits: Bits, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
         """Draw a successor, and give it with the reward."""
+        state, rewards = self.step_ranked(bits, state, action)
+        return state, rewards[0]
+
+    def step_ranked(self, bits: Bits, state: Any, action: jax.Array) -> tuple[Any, jax.Array]:
+        """The same step, with all the rewards [W]."""
         state, reward = state_and_reward(
             self.simulator.step(threefry(jnp.stack(bits)), state, action, self.simulator.params)
         )
-        paid = as_vector(reward)
-        return state, paid[0] if paid.ndim else paid
+        paid = jnp.atleast_1d(as_vector(reward))
+        return state, jnp.stack([paid[position] for position in self.ranked] or [jnp.float32(0)])
 
     def index(self, state: Any) -> jax.Array:
         """The state's row in the tables. It is clipped, or a faulty simulator would write into other runs' tables."""
@@ -123,12 +154,13 @@ class SimulatorSampler:
 Sampler = TableSampler | SimulatorSampler
 
 
-def sample_table(mdp: MDP, letters: NDArray[np.int32]) -> TableSampler:
-    """The sampler of an MDP whose states show the given letters."""
+def sample_table(mdp: MDP, letters: NDArray[np.int32], paid: Sequence[NDArray[np.float64]] = ()) -> TableSampler:
+    """The sampler of an MDP whose states show the given letters. It pays its own reward, or those `paid` [S, A, K]."""
     # Outcomes that cannot happen go last, where no word reaches them.
     order = np.argsort(mdp.probabilities == 0, axis=-1, kind="stable")
-    successors, probabilities, rewards = (
-        np.take_along_axis(table, order, axis=-1) for table in (mdp.successors, mdp.probabilities, mdp.rewards)
+    successors, probabilities, rewards, *later = (
+        np.take_along_axis(table, order, axis=-1)
+        for table in (mdp.successors, mdp.probabilities, *(paid or [mdp.rewards]))
     )
     starts = np.flatnonzero(mdp.start).astype(np.int32)
     return TableSampler(
@@ -140,6 +172,7 @@ def sample_table(mdp: MDP, letters: NDArray[np.int32]) -> TableSampler:
         available=mdp.available,
         letters=letters,
         observations=np.where(mdp.terminal, -1, mdp.observations).astype(np.int32),
+        later_rewards=np.stack(later, axis=-1).astype(np.float32) if later else None,
     )
 
 

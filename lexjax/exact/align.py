@@ -25,6 +25,7 @@ class Alignment:
     rows: Ints  # [S] the controller's row for each state, or -1 if it has none
     product: EnvironmentProduct  # of the environment and the controller's automata
     fallback: int | None  # its action in the states that it has no row for
+    mdp: MDP  # the table, with the controller's numbers for actions
 
 
 def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
@@ -48,7 +49,7 @@ def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
     step = np.column_stack((automata.next, np.arange(len(automata.next))))
     accepting = np.pad(automata.accepting, ((0, 0), (0, 1)))
     product = environment_product(mdp, letters, step, accepting, automata.jumps, first_memories(controller))
-    return Alignment(rows, product, controller.fallback)
+    return Alignment(rows, product, controller.fallback, mdp)
 
 
 def read_letters(mdp: MDP, labels: tuple[str, ...], letters: tuple[frozenset[str], ...]) -> Ints:

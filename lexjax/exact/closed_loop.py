@@ -1,6 +1,6 @@
 """The Markov chain that a controller and an environment make together.
 
-Axes: B controllers, X nodes of the product, C choices of a controller, N nodes of the chain.
+Axes: B controllers, X nodes and R choices of the product, C choices of a controller, N nodes of the chain.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ class ClosedLoop:
     memory: Ints  # [N] of the controller
     pursuing: Mask  # [N]
     reward: Floats  # [N] expected on the step
+    taken: csr_array  # [N, R] the chance that the step takes each action of the product
     accepts: Floats  # [N] the chance that the controller's task automaton accepts on the step
     waiting: csr_array  # [N, N] the part of `moves` on which it does not
     stranded: Mask  # [B, X] reached, but the controller has no possible choice there, so a uniform action stood in
@@ -76,6 +77,7 @@ def close_loops(
         memory=product.memory[node],
         pursuing=node_mode == 1,
         reward=step @ product.reward[row],
+        taken=csr_array((step.data, row[step.indices], step.indptr), shape=(step.shape[0], len(owner))),
         accepts=step @ accepting.astype(np.float64),
         waiting=keep_columns(keep_entries(step, ~accepting[step.indices]) @ outcomes, live),
         stranded=stranded & used,

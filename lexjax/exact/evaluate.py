@@ -16,13 +16,14 @@ from lexjax.envs.mdp import MDP
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.coverage import warn_if_thin
-from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait, trace_probability
+from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait, trace_probability
 from lexjax.exact.numerics.graph import Ints
 from lexjax.exact.policies import is_policy, under_policy
 from lexjax.exact.product import table_of
 from lexjax.exact.solve import solve
-from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked
-from lexjax.problem import Problem, assemble
+from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked, ranked_values
+from lexjax.objectives import of_kind
+from lexjax.problem import Problem, with_env
 
 _CHUNK = 500_000  # transitions of the product, over all the controllers that are evaluated together
 
@@ -45,20 +46,25 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
     mdp, source = table_of(problem), problem.source.value
     batch, policy = _read(controller)
     shape = controller.batch_shape
-    rules = (source.safety, source.task, *source.safety.members, *source.task.members)
+    objectives, count_formulas = problem.objectives, len(source.formulas)
+    rewards = [objectives[rank] for rank in of_kind(objectives, "reward")]
+    rules = (*source.formulas, *source.safety.members, *source.task.members)
     observers = [(rule, read_letters(mdp, rule.labels, rule.letters)) for rule in rules]
-    figures = np.empty((3 + len(rules), math.prod(shape)))
+    figures = np.empty((2 + len(objectives) + len(rules) - count_formulas, math.prod(shape)))
     lacking: set[int] = set()
     for members in _alike(*jax.tree.leaves((batch.automata, batch.coin)), batch.observations, batch.letters):
         alignment = _align(mdp, controller, batch, policy, members[0])
+        pays = [alignment.product.paying(alignment.mdp, reward) for reward in rewards]
         twins = [members[group] for group in _alike(*(table[members] for table in policy[:-1]))]
         count = max(1, _CHUNK // alignment.product.choices.moves.nnz)
         for begin in range(0, len(twins), count):
             chunk = twins[begin : begin + count]
             loop = _close(alignment, policy, [group[0] for group in chunk])
             lacking |= _lacking_states(mdp, alignment, loop)
-            found = [expected_wait(loop), acceptance_period(loop), discounted_reward(loop, problem.exact_discount)]
-            found += [trace_probability(loop, *observer) for observer in observers]
+            chances = [trace_probability(loop, *observer) for observer in observers]
+            found = [expected_wait(loop), acceptance_period(loop), *chances[:count_formulas]]
+            found += discounted_rewards(loop, [loop.taken @ own for own in pays], problem.exact_discount)
+            found += chances[count_formulas:]
             figures[:, np.concatenate(chunk)] = np.repeat(found, [len(group) for group in chunk], axis=1)
     _warn_of_lacking(mdp, lacking, stacklevel=4)
     if not shape:
@@ -73,11 +79,10 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
             AccuracyWarning,
             stacklevel=3,
         )
-    confirmed, wait, period, reward, safety, ltl, *own = (
-        row.reshape(shape) if shape else row.item() for row in (accurate, *figures)
-    )
+    confirmed, wait, period, *own = (row.reshape(shape) if shape else row.item() for row in (accurate, *figures))
+    ranked, own = own[: len(objectives)], own[len(objectives) :]
     split = len(source.safety.members)
-    values = Values(safety, ltl, reward, wait, confirmed, period=period)
+    values = ranked_values(objectives, ranked, wait, accurate=confirmed, period=period)
     return marked(replace(values, safety_members=tuple(own[:split]), ltl_members=tuple(own[split:])), mdp)
 
 
@@ -96,8 +101,10 @@ def _with_automata(problem: Problem, policy: Any) -> tuple[Problem, AnyControlle
             f"of {actions}."
         )
     _warn_of_lacking(mdp, set(np.flatnonzero(stranded).tolist()), stacklevel=4)
-    problem = assemble(chain, source.safety, source.task, problem.exact_discount)
-    return problem, solve(problem, mix=0, patience=1).controller
+    unbudgeted = tuple(replace(objective, at_least=None) for objective in source.listed)
+    timed = with_env(replace(source, listed=unbudgeted, discount=problem.exact_discount), chain)
+    whole = timed if unbudgeted == source.listed else with_env(replace(source, discount=problem.exact_discount), chain)
+    return whole, solve(timed, mix=0, patience=1).controller
 
 
 def closed_loop(problem: Problem, controller: AnyController, everywhere: bool = False) -> ClosedLoop:

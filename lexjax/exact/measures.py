@@ -1,5 +1,6 @@
 """Probabilities, reward and waiting times on closed loops. Each gives one figure for each controller, or nan."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -60,11 +61,18 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
 
 def discounted_reward(loop: ClosedLoop, discount: float, factors: dict[int, Factors] | None = None) -> Floats:
     """The expected discounted reward. Loops that are nearby, as `totals` means it, may share their `factors`."""
-    values = loop.reward
+    return discounted_rewards(loop, [loop.reward], discount, factors)[0]
+
+
+def discounted_rewards(
+    loop: ClosedLoop, rewards: Sequence[Floats], discount: float, factors: dict[int, Factors] | None = None
+) -> list[Floats]:
+    """The same for any rewards [N] on the steps."""
+    values = np.reshape(rewards, (-1, len(loop.start))).T
     if discount > 0 and values.any():
         leave = np.full(len(values), 1 - discount)
-        values = totals(loop.moves * discount, leave, values[:, None], loop.member, factors=factors, nearby=True)[:, 0]
-    return _from_start(values, loop.start, loop.member)
+        values = totals(loop.moves * discount, leave, values, loop.member, factors=factors, nearby=True)
+    return [_from_start(column, loop.start, loop.member) for column in values.T]
 
 
 def expected_wait(loop: ClosedLoop) -> Floats:

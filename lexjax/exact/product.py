@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from lexjax._util.errors import InputError
 from lexjax.envs.mdp import MDP
 from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, distinct, keep_entries, offsets, row_entries
+from lexjax.objectives import Objective, paid
 from lexjax.problem import Problem
 
 MAX_PAIRS = 200_000_000  # of a state and a memory, reachable or not: five bytes each
@@ -39,6 +40,16 @@ class EnvironmentProduct(Product):
 
     choice: Ints  # [R] as a controller numbers it: an action, or A + e for ε-move e
     reward: Floats  # [R] expected on this step
+
+    def expected(self, mdp: MDP, rewards: Floats) -> Floats:
+        """[R] what each choice earns of some `rewards` [S, A, K] of its environment."""
+        means = np.einsum("sak,sak->sa", mdp.probabilities, rewards)
+        return np.where(self.jump, 0.0, means[self.state[self.choices.owner], np.where(self.jump, 0, self.choice)])
+
+    def paying(self, mdp: MDP, objective: Objective) -> Floats:
+        """[R] what each choice earns of an objective's reward."""
+        rewards = paid(mdp, objective)
+        return self.reward if rewards is mdp.rewards else self.expected(mdp, rewards)
 
     def part(self, rows: Mask) -> "EnvironmentProduct":
         """The product of some choices [R] and their nodes, which must hold the start and all that they lead to."""

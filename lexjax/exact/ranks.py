@@ -3,15 +3,28 @@
 Axes: N nodes and R choices of the product.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lexjax.exact.noise import moving_tries, ties_within_noise
-from lexjax.exact.numerics.graph import Choices, Floats, Ints, Mask, avoid, end_components, merge_columns, reaching
+from lexjax.exact.noise import moving_tries, product_tries, ties_within_noise
+from lexjax.exact.numerics.graph import (
+    Choices,
+    Floats,
+    Ints,
+    Mask,
+    avoid,
+    end_components,
+    merge_columns,
+    offsets,
+    reaching,
+)
 from lexjax.exact.numerics.iteration import make_objective
 from lexjax.exact.numerics.optimum import optimise
-from lexjax.exact.product import EnvironmentProduct, Product
+from lexjax.exact.product import EnvironmentProduct, Product, table_of
+from lexjax.objectives import leading_rules
+from lexjax.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +34,42 @@ class RankResult:
     values: Floats  # [N]
     kept: Mask  # [R]
     accurate: bool
+    hopeless: Mask | None = None  # [N] of a task: it has no chance at all, not just one too small for a float
 
 
-def solve_safety(product: Product, safety_state: Ints, unsafe: Mask, tries: Floats | None = None) -> RankResult:
-    """The best chance of never being `unsafe` [N], given the safety automaton's state [N] at each node."""
+def solve_formulas(
+    problem: Problem, product: EnvironmentProduct, allowed: Mask | None = None, first: int = 0
+) -> Iterator[RankResult]:
+    """Each formula in turn from rank `first` on, starting with the `allowed` [R] choices."""
+    automata, leading = problem.automata, leading_rules(problem.objectives)
+    tries, broken = product_tries(product, table_of(problem)), np.asarray(automata.broken)
+    kept = np.ones(len(product.jump), bool) if allowed is None else allowed
+    for rank in range(first, broken.shape[1]):
+        lost = broken[product.memory, rank]
+        if rank < leading:
+            found = solve_safety(product, np.asarray(automata.pairs)[product.memory, 0], lost, tries, kept)
+        else:
+            found = solve_task(replace(product, accepting=accepting_for(problem, product, rank)), kept, lost, tries)
+        kept = found.kept
+        yield found
+
+
+def accepting_for(problem: Problem, product: Product, rank: int) -> Mask:
+    """[R] the choices on which one formula's column accepts."""
+    letters = np.asarray(problem.env.letters)[product.state]
+    return np.asarray(problem.automata.accepts)[product.memory, letters, rank][product.choices.owner] & ~product.jump
+
+
+def solve_safety(
+    product: Product, safety_state: Ints, unsafe: Mask, tries: Floats | None = None, allowed: Mask | None = None
+) -> RankResult:
+    """The best chance of never being `unsafe` [N], given the state [N] of the leading safety rules at each node.
+
+    Which choices are `allowed` [R] may depend on that state and the environment's, and on nothing else.
+    """
+    allowed = np.ones(len(product.jump), bool) if allowed is None else allowed
     if not unsafe.any():
-        return RankResult(np.ones(len(unsafe)), np.ones(len(product.jump), bool), True)
+        return RankResult(np.ones(len(unsafe)), allowed, True)
     # The task automaton has no bearing on safety, so one node stands for all that differ only in it.
     choices = product.choices
     key = product.state * (int(safety_state.max()) + 1) + safety_state
@@ -35,25 +78,27 @@ def solve_safety(product: Product, safety_state: Ints, unsafe: Mask, tries: Floa
     owner = np.repeat(np.arange(len(delegate)), counts)
     shift = choices.first[delegate] - (np.cumsum(counts) - counts)
     origin = np.arange(len(owner)) + shift[owner]
+    first, left = offsets(counts), allowed[origin]
+    origin, owner = origin[left], owner[left]
     small = Choices(merge_columns(choices.moves[origin], group, len(delegate)), owner)
 
     # Whatever can go on forever without a violation is within `sure`, so the rest has no end component.
     sure, _ = avoid(small, unsafe[delegate], np.ones(len(owner), bool))
     found = _reach(small, sure, ~reaching(small.edges(), sure), None if tries is None else tries[origin])
-    kept = product.jump.copy()
+    kept, left[left.copy()] = product.jump & allowed, found.kept
     rows = np.flatnonzero(~product.jump)
     node = choices.owner[rows]
-    kept[rows] = found.kept[rows - choices.first[node] + small.first[group[node]]]
+    kept[rows] = left[rows - choices.first[node] + first[group[node]]]
     return RankResult(found.values[group], kept, found.accurate)
 
 
-def solve_task(product: Product, allowed: Mask, failed: Mask, tries: Floats | None = None) -> tuple[RankResult, Mask]:
-    """The best chance of accepting forever by `allowed` choices, and the nodes [N] where there is none.
+def solve_task(product: Product, allowed: Mask, failed: Mask, tries: Floats | None = None) -> RankResult:
+    """The best chance of accepting forever by `allowed` choices.
 
     Where the automaton has `failed` [N] for good, the choices make no difference, and are not looked at.
     """
     if product.accepting.all():
-        return RankResult(np.ones(len(product.start)), allowed, True), np.zeros(len(product.start), bool)
+        return RankResult(np.ones(len(product.start)), allowed, True, np.zeros(len(product.start), bool))
     live = allowed & ~failed[product.choices.owner]
     choices = product.choices.only(live)
     component, inside = end_components(choices)
@@ -72,7 +117,7 @@ def solve_task(product: Product, allowed: Mask, failed: Mask, tries: Floats | No
     inside[exits] = found.kept
     kept = allowed.copy()
     kept[live] = inside
-    return RankResult(found.values[component], kept, found.accurate), hopeless[component]
+    return RankResult(found.values[component], kept, found.accurate, hopeless[component])
 
 
 def solve_reward(product: EnvironmentProduct, discount: float) -> tuple[RankResult, Ints]:

@@ -23,9 +23,7 @@ def risks_within(problem: Problem, controller: AnyController, steps: int) -> tup
 def best_ltl_without_safety(problem: Problem) -> float:
     """The best probability of the task if the safety rule were dropped."""
     product = problem_product(problem)
-    found, _ = solve_task(
-        product, np.ones(len(product.jump), bool), np.asarray(problem.automata.failed)[product.memory]
-    )
+    found = solve_task(product, np.ones(len(product.jump), bool), np.asarray(problem.automata.failed)[product.memory])
     return float(np.average(found.values, weights=product.start))
 
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -17,15 +17,15 @@ from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.coverage import warn_if_thin
-from lexjax.exact.measures import acceptance_period, discounted_reward, expected_wait
-from lexjax.exact.noise import product_tries
+from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
 from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
 from lexjax.exact.pursuit import Pursuit
-from lexjax.exact.ranks import RankResult, solve_reward, solve_safety, solve_task
-from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked
+from lexjax.exact.ranks import solve_formulas, solve_reward
+from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked, ranked_values
 from lexjax.exact.verdict import reward_slack
+from lexjax.objectives import leading_rules, of_kind
 from lexjax.problem import Problem
 
 MAX_TABLE = 1_000_000_000  # states times memories times choices, in a controller
@@ -38,11 +38,19 @@ _MAX_PATIENCE = 1e30
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Solution(Batched):
-    """The best values, and a controller that has both probabilities and comes near the reward."""
+    """The best values, and a controller that has every probability and cost, and comes near the rewards."""
 
-    values: Values  # `reward` is the bound, whatever the mixing and patience; `wait` and `period` are the controller's
+    values: Values  # a reward is the bound, whatever the mixing and patience; `wait` and `period` are the controller's
     controller: Controller
     controller_reward: Any = math.nan  # float: what the controller earns
+    later_rewards: Any = ()  # and what it earns of any other rewards
+
+    @property
+    def controller_ranked(self) -> tuple[Any, ...]:
+        """The controller's own figure for each objective."""
+        earned = iter((self.controller_reward, *self.later_rewards))
+        pairs = zip(self.values.ranks, self.values.ranked, strict=True)
+        return tuple(next(earned) if rank.kind == "reward" else best for rank, best in pairs)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -55,19 +63,22 @@ class _Ranks:
     """All the ranks, on the N nodes and R choices of the product."""
 
     product: EnvironmentProduct
-    safety: RankResult
-    task: RankResult
-    hopeless: Mask  # [N]
+    best: list[float]  # from the start, for each objective
+    accurate: bool
+    kept: Mask  # [R] the choices that give up no probability and no cost
+    chance: Floats  # [N] of the likeliest formula that pursuit serves
+    hopeless: Mask  # [N] it can serve none
     nodes: Mask  # [N] those that the kept choices lead to, or all in a small product
     used: EnvironmentProduct  # the kept choices at `nodes`
-    reward: RankResult  # on `used`
-    greedy: Ints  # for each node of `used`, a choice of it that earns the best reward
+    pays: list[Floats]  # for each reward, what each choice of `used` earns
+    tied: Mask  # the choices of `used` that are best for the rewards
+    greedy: Ints  # for each node of `used`, one of those
 
 
 def solve(
     problem: Problem, *, mix: float = DEFAULT_MIX, patience: Patience = "auto", fallback: int | str | None = None
 ) -> Solution:
-    """Find the best safety, then the best task probability, then the best reward, from the environment's table.
+    """Find the best figure for each objective in turn, from the environment's table.
 
     The controller plays the kept choice that is best for reward, and of equal ones the quickest for the task. With
     probability `mix` it plays a random kept one instead, and once in `patience` steps on average it heads for the task.
@@ -82,9 +93,9 @@ def solve(
     automatic = check_patience(patience) == "auto"
     _check_table(problem)
     ranks, discount = _solve_ranks(problem), problem.exact_discount
-    used, pays = ranks.used, bool(ranks.used.reward.any())
+    used, pays = ranks.used, any(own.any() for own in ranks.pays)
     steps = 1.0 if automatic and not pays else patience_steps(patience, discount)
-    controller, best = _controller(problem, ranks, float(mix), steps), _start_values(ranks)
+    controller = _controller(problem, ranks, float(mix), steps)
     controller = controller if fallback is None else controller.with_fallback(fallback)
     factors: dict[int, Factors] = {}
 
@@ -94,17 +105,23 @@ def solve(
         tables = (controller.kept[place], controller.greedy[place], controller.pursuit[place])
         return close_loops(product, *tables, np.array([float(mix)]), np.array([patience]))
 
-    def earns(patience: float) -> float:
+    @cache
+    def earns(patience: float) -> list[float]:
         # Patience changes only from 30 / (1 - discount) up, which few runs notice within the discount's horizon.
-        return float(discounted_reward(close(patience), discount, factors if patience < math.inf else None)[0])
+        loop, shared = close(patience), factors if patience < math.inf else None
+        return [own.item() for own in discounted_rewards(loop, [loop.taken @ r for r in ranks.pays], discount, shared)]
 
-    steps, earned = _lengthen(earns, steps, best[2]) if automatic and pays else (steps, earns(steps))
+    if automatic and pays:
+        for which, rank in enumerate(of_kind(problem.objectives, "reward")):
+            steps, _ = _lengthen(partial(lambda which, tried: earns(tried)[which], which), steps, ranks.best[rank])
+    earned = earns(steps) or [0.0]
     factors.clear()
-    accurate = ranks.safety.accurate and ranks.task.accurate and ranks.reward.accurate
     loop = close(steps)
-    values = Values(*best, float(expected_wait(loop)[0]), accurate, period=float(acceptance_period(loop)[0]))
+    wait, period = float(expected_wait(loop)[0]), float(acceptance_period(loop)[0])
+    values = ranked_values(problem.objectives, ranks.best, wait, accurate=ranks.accurate, period=period)
     warn_if_thin(table_of(problem), used, partial(close, steps), discount)
-    return Solution(marked(values, table_of(problem)), replace(controller, patience=np.float64(steps)), earned)
+    controller = replace(controller, patience=np.float64(steps))
+    return Solution(marked(values, table_of(problem)), controller, earned[0], tuple(earned[1:]))
 
 
 def _lengthen(earns: Callable[[float], float], patience: float, bound: float) -> tuple[float, float]:
@@ -133,22 +150,32 @@ def _lengthen(earns: Callable[[float], float], patience: float, bound: float) ->
 
 
 def _solve_ranks(problem: Problem) -> _Ranks:
-    product, automata = problem_product(problem), problem.automata
-    tries = product_tries(product, table_of(problem))
-    safety = solve_safety(
-        product, np.asarray(automata.pairs)[product.memory, 0], np.asarray(automata.unsafe)[product.memory], tries
-    )
-    task, hopeless = solve_task(product, safety.kept, np.asarray(automata.failed)[product.memory], tries)
-    nodes = reached(product.choices.only(task.kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
-    used = product.part(task.kept & nodes[product.choices.owner])
-    reward, greedy = solve_reward(used, problem.exact_discount)
-    if not used.reward.any() and not safety.values[product.start > 0].any():
-        # The rule must be broken some day and nothing is paid, so that may as well be late.
-        broken = np.asarray(automata.unsafe)[used.memory[used.choices.owner]] & ~used.jump
-        delay, greedy = solve_reward(replace(used, reward=-broken.astype(np.float64)), problem.exact_discount)
-        reward = replace(reward, kept=delay.kept)
-    checks = {"safety": safety, "ltl": task, "reward": reward}
-    if unconfirmed := [name for name, rank in checks.items() if not rank.accurate]:
+    """Each rank in turn, over the choices that the one above it keeps."""
+    product, objectives, mdp = problem_product(problem), problem.objectives, table_of(problem)
+    if any(objective.at_least is not None or objective.kind == "cost" for objective in objectives):
+        raise InputError("`solve` cannot meet a budget or a cost yet. Remove it.")
+    found, leading = list(solve_formulas(problem, product)), leading_rules(objectives)
+    best = [_from_start(rank.values, product.start) for rank in found]
+    kept = found[-1].kept if found else np.ones(len(product.jump), bool)
+    pursued = [rank.values for rank in found[leading:]] or [np.ones(len(product.start))]
+    chance, hopeless = np.max(pursued, axis=0), np.zeros(len(product.start), bool)
+    if found[leading:]:
+        hopeless = np.all([rank.hopeless for rank in found[leading:]], axis=0)
+
+    nodes = reached(product.choices.only(kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
+    used = product.part(kept & nodes[product.choices.owner])
+    pays = [used.paying(mdp, objectives[rank]) for rank in of_kind(objectives, "reward")]
+    tied, greedy = np.ones(len(used.jump), bool), used.choices.first[:-1]
+    # If a rule must be broken some day and nothing is paid, that may as well be late.
+    doomed = [] if any(own.any() for own in pays) else [rank for rank in range(leading) if not best[rank]]
+    broken = np.asarray(problem.automata.broken)[:, doomed][used.memory[used.choices.owner]] & ~used.jump[:, None]
+    for rewards in (*pays, *-broken.T.astype(np.float64)):
+        rows, paying = np.flatnonzero(tied), replace(used, reward=rewards)
+        rank, chosen = solve_reward(paying if tied.all() else paying.part(tied), problem.exact_discount)
+        tied[rows], greedy = rank.kept, rows[chosen]
+        found.append(rank)
+        best.append(_from_start(rank.values, used.start))
+    if unconfirmed := [each.name for each, rank in zip(objectives, found, strict=False) if not rank.accurate]:
         warnings.warn(
             f"The best `{unconfirmed[0]}` could not be confirmed to within {ACCURACY:g}: choices that differ by less "
             "than rounding can be repeated for very long, and the problem is too large to settle them in higher "
@@ -156,34 +183,31 @@ def _solve_ranks(problem: Problem) -> _Ranks:
             AccuracyWarning,
             stacklevel=3,
         )
-    return _Ranks(product, safety, task, hopeless, nodes, used, reward, greedy)
+    return _Ranks(
+        product, best[: len(objectives)], not unconfirmed, kept, chance, hopeless, nodes, used, pays, tied, greedy
+    )
 
 
-def _start_values(ranks: _Ranks) -> tuple[float, float, float]:
-    def from_start(values: Floats, start: Floats) -> float:
-        return float(np.average(values[start > 0], weights=start[start > 0]))
-
-    start = ranks.product.start
-    safety, ltl = (from_start(rank.values, start) for rank in (ranks.safety, ranks.task))
-    return safety, ltl, from_start(ranks.reward.values, ranks.used.start)
+def _from_start(values: Floats, start: Floats) -> float:
+    return float(np.average(values[start > 0], weights=start[start > 0]))
 
 
 def _choices(ranks: _Ranks, patience: float) -> tuple[Ints, Ints]:
     """The greedy choice and the pursuit [N] at each node, as a controller numbers them."""
-    product, used, nodes, kept = ranks.product, ranks.used, ranks.nodes, ranks.task.kept
+    product, used, nodes, kept = ranks.product, ranks.used, ranks.nodes, ranks.kept
     large, rows = len(nodes) > _THOROUGH, ranks.greedy
     # Beside a long patience, the last few steps of the way are not worth many solves.
-    question = Pursuit(used, ranks.task.values[nodes], enough=0.15 if large and patience > 1 else 0)
+    question = Pursuit(used, ranks.chance[nodes], enough=0.15 if large and patience > 1 else 0)
     pursued = nodes & (patience < math.inf or not large)
 
     # Where the controller cannot be, it takes what pays most at once, and the shortest paths.
     greedy = product.choice[product.choices.pick(product.reward, kept)]
-    pursuit = product.choice[Pursuit(product, ranks.task.values).paths(kept, ~pursued & ~ranks.hopeless)]
+    pursuit = product.choice[Pursuit(product, ranks.chance).paths(kept, ~pursued & ~ranks.hopeless)]
     if pursued.any():
         route = question.route()
         pursuit[nodes] = used.choice[route.rows]
         if patience < math.inf:
-            rows = question.break_ties(ranks.reward.kept, route, patience)
+            rows = question.break_ties(ranks.tied, route, patience)
     greedy[nodes] = used.choice[rows]
     # On the step that accepts, all choices are as quick, so it may as well earn.
     pursuit[nodes] = np.where(used.accepting[rows], greedy[nodes], pursuit[nodes])
@@ -200,7 +224,7 @@ def _controller(problem: Problem, ranks: _Ranks, mix: float, patience: float) ->
     kept = np.zeros((*shape, mdp.num_actions + automata.jumps.shape[1]), bool)
     kept[:, :, : mdp.num_actions] = available[:, None]
     owner = product.choices.owner
-    kept[product.state[owner], product.memory[owner], product.choice] = ranks.task.kept
+    kept[product.state[owner], product.memory[owner], product.choice] = ranks.kept
     greedy = np.repeat(available.argmax(axis=1).astype(np.int32)[:, None], shape[1], axis=1)
     pursuit = np.full(shape, -1, np.int32)
     greedy[place], pursuit[place] = _choices(ranks, patience)

@@ -1,11 +1,13 @@
 """Judging exact values against the best ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lexjax.exact.values import Values
+from lexjax.objectives import Objective, of_kind
 
 RANKS = ("safety", "ltl", "reward")
 PROBABILITY_SLACK = 0.01
@@ -18,8 +20,8 @@ _WAIT_FACTOR, _WAIT_SLACK = 10, 100
 class Shortfall:
     """The first rank at which a controller is not solved: a string and a float, or arrays of them for a batch."""
 
-    rank: Any  # one of RANKS, or "" if it is solved
-    gap: Any  # how far that rank's value is below the best, or 0
+    rank: Any  # the objective's name, or "" if it is solved
+    gap: Any  # how far that rank's value is from what it should be, or 0
 
 
 def solved(values: Values, best: Values, least: Any = None) -> Any:
@@ -30,15 +32,37 @@ def solved(values: Values, best: Values, least: Any = None) -> Any:
 def shortfall(values: Values, best: Values, least: Any = None) -> Shortfall:
     """The first rank that falls short of solved, and by how much. A value that is nan falls short.
 
-    `least` is from `least_reward`. Without it, reward is held against its bound alone.
+    `least` is from `worst_solved`, or for the first reward alone from `least_reward`. Without it, rewards are held
+    against their bounds alone.
     """
-    least = least_reward(best.reward) if least is None else least
-    needed = (best.safety - PROBABILITY_SLACK, best.ltl - PROBABILITY_SLACK, least)
-    found = [np.asarray(getattr(values, name)) for name in RANKS]
-    short = [~(value >= low) for value, low in zip(found, needed, strict=True)]
-    rank = np.select(short, RANKS, "")
-    gap = np.select(short, [getattr(best, name) - value for name, value in zip(RANKS, found, strict=True)], 0.0)
-    return Shortfall(rank, gap) if rank.ndim else Shortfall(rank.item(), gap.item())
+    limits = list(least if isinstance(least, tuple) else worst_solved(best))
+    if least is not None and not isinstance(least, tuple):
+        for rank in of_kind(best.ranks, "reward")[:1]:
+            limits[rank] = least
+    short, gaps = [], []
+    for objective, value, aim, limit in zip(best.ranks, values.ranked, _aims(best), limits, strict=True):
+        sign = -1 if objective.kind == "cost" else 1
+        short.append(~(sign * np.asarray(value) >= sign * limit))
+        gaps.append(sign * (aim - np.asarray(value)))
+    name, gap = np.select(short, [objective.name for objective in best.ranks], ""), np.select(short, gaps, 0.0)
+    return Shortfall(name, gap) if name.ndim else Shortfall(name.item(), gap.item())
+
+
+def worst_solved(best: Values, earned: Sequence[Any] | None = None) -> tuple[Any, ...]:
+    """The worst figure that is solved at each rank. `earned` is the `controller_ranked` of the solution."""
+
+    def limit(objective: Objective, aim: Any, own: Any) -> Any:
+        if objective.is_formula:
+            return aim - PROBABILITY_SLACK
+        return -least_reward(-aim, -own) if objective.kind == "cost" else least_reward(aim, own)
+
+    return tuple(map(limit, best.ranks, _aims(best), earned or [np.nan] * len(best.ranks)))
+
+
+def _aims(best: Values) -> list[Any]:
+    """The best figures, but no more than a budget asks for."""
+    pairs = zip(best.ranks, best.ranked, strict=True)
+    return [value if rank.at_least is None else np.minimum(value, rank.at_least) for rank, value in pairs]
 
 
 def least_reward(bound: Any, earned: Any = np.nan) -> Any:
@@ -54,7 +78,8 @@ def reward_slack(best: Any) -> Any:
 
 def longest_wait(best: Values) -> float:
     """The longest wait that is prompt, given `solve`'s values. Where the task cannot be done, any is."""
-    return _WAIT_FACTOR * best.wait + _WAIT_SLACK if best.ltl > 0 and not np.isnan(best.wait) else np.inf
+    possible = best.ltl > 0 or any(best.ranked[rank] > 0 for rank in of_kind(best.ranks, "ltl"))
+    return _WAIT_FACTOR * best.wait + _WAIT_SLACK if possible and not np.isnan(best.wait) else np.inf
 
 
 def prompt(wait: Any, longest: Any) -> Any:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lexjax._util.errors import InputError, suggest
+from lexjax._util.errors import InputError, blaming, suggest
 from lexjax._util.text import normal, read_text
 from lexjax.envs.gym.registry import SAMPLING_KEYS, from_gymnasium_id
 from lexjax.envs.gym.spaces import read_actions
@@ -21,6 +21,7 @@ from lexjax.envs.sampled.log import TooManyLabels, from_transitions
 from lexjax.envs.tables.fields import as_named, as_number, as_table, as_text, wrong
 from lexjax.envs.tables.grid import from_grid
 from lexjax.envs.tables.states import from_states
+from lexjax.objectives import FORMULAS, STEPS, of_kind, place, read_objectives
 from lexjax.problem import Problem, check_discount, make_problem
 from lexjax.spec.compile import Rules
 from lexjax.spec.hoa.syntax import Hoa
@@ -76,11 +77,13 @@ def load_problem(name_or_path: str | os.PathLike[str]) -> Problem:
     path = find_problem(name_or_path)
     text = read_text(path)
     try:
-        file = as_table(_parse(text, path), "The file", ("safety", "ltl", "discount", *_TABLES))
+        file = as_table(_parse(text, path), "The file", ("safety", "ltl", "objectives", "discount", *_TABLES))
         discount = check_discount(as_number(file.get("discount", 0.99), "`discount`"))
         safety, ltl = (_read_rules(file.get(key, "true"), key, path.parent) for key in ("safety", "ltl"))
-        finish = partial(make_problem, safety=safety, ltl=ltl, discount=discount)
-        return finish(_read_environment(file, path.parent, finish))
+        objectives = _read_objectives(file["objectives"], path.parent) if "objectives" in file else None
+        finish = partial(make_problem, safety=safety, ltl=ltl, discount=discount, objectives=objectives)
+        rewards = [each.text for each in read_objectives(objectives)[0] if not each.is_formula] if objectives else []
+        return finish(_read_environment(file, path.parent, finish, list(dict.fromkeys(rewards))))
     except InputError as error:
         raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
 
@@ -95,10 +98,13 @@ def gymnasium_actions(name_or_path: str) -> range | None:
     return None
 
 
-def stand_in(labels: Iterable[str] = (), finish: Callable[[MDP], Problem] = make_problem) -> Problem:
-    """A problem on one state with these labels, for checks that should not wait for the real environment."""
+def stand_in(
+    labels: Iterable[str] = (), finish: Callable[[MDP], Problem] = make_problem, rewards: Iterable[str] = ()
+) -> Problem:
+    """A problem on one state with these labels and rewards, for checks that should not wait for the real one."""
+    state = {"labels": list(labels), "reward": dict.fromkeys(rewards, 0), "actions": {"stay": {"any": 1}}}
     with warnings.catch_warnings(action="ignore"):
-        return finish(from_states({"any": {"labels": list(labels), "actions": {"stay": {"any": 1}}}}, "any"))
+        return finish(from_states({"any": state}, "any"))
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
@@ -146,6 +152,16 @@ def _hint(line: str) -> str:
     return ""
 
 
+def _read_objectives(value: Any, folder: Path) -> list[dict[str, Any]]:
+    """The list as `make_problem` takes it, with the files that it names read."""
+    objectives, entries = read_objectives(value)[0], [dict(entry) for entry in value]
+    for rank in of_kind(objectives, *FORMULAS):
+        with blaming(place(rank)):
+            kind = objectives[rank].kind
+            entries[rank][kind] = _read_rules(entries[rank][kind], kind, folder)
+    return entries
+
+
 def _read_rules(value: object, key: str, folder: Path) -> Rules:
     if isinstance(value, list):
         return [_read_formula(member, key, folder) for member in value]
@@ -163,7 +179,9 @@ def _read_formula(value: object, key: str, folder: Path) -> str | Hoa:
     return Hoa(normal(read_text(_beside(folder, name, f"`{key}.hoa`"))), name)
 
 
-def _read_environment(file: Mapping[str, Any], folder: Path, finish: Callable[[MDP], Problem]) -> MDP:
+def _read_environment(
+    file: Mapping[str, Any], folder: Path, finish: Callable[[MDP], Problem], rewards: list[str]
+) -> MDP:
     given = [kind for kind in _TABLES if kind in file]
     if len(given) != 1:
         found = " and ".join(f"[{kind}]" for kind in given) or "no environment"
@@ -177,18 +195,20 @@ def _read_environment(file: Mapping[str, Any], folder: Path, finish: Callable[[M
     if kind == "gymnasium":
         kept = {"samples": _beside(folder, table["samples"], "`samples`")} if "samples" in table else {}
         labels = as_named(table.get("labels") or {}, "`labels`", "a table of labels by name")
-        stand_in(labels, finish)  # Sampling takes long, so faults in the formulas are found first.
+        stand_in(labels, finish, rewards)  # Sampling takes long, so faults in the formulas are found first.
         return from_gymnasium_id(**{**table, **kept})
     options = {key: value for key, value in table.items() if key != "file"}
     path = _beside(folder, table["file"], "`file`")
     if kind == "prism":
         return from_prism(path, **options)
+    if columns := [name for name in rewards if name != STEPS]:
+        options = options if columns == ["reward"] else {"rewards": columns} | options
     try:
         return from_transitions(path, **options)
     except TooManyLabels as error:
         if "labels" in options:
             raise
-        used = stand_in(error.labels, finish).vocabulary.value.labels
+        used = stand_in(error.labels, finish, rewards).vocabulary.value.labels
     return from_transitions(path, list(used), **options)  # only the columns that the formulas use
 
 

@@ -18,6 +18,7 @@ from lexjax.learn.run import Run
 from lexjax.learn.synchronous import loop as passes
 from lexjax.learn.synchronous.result import finish as finish_passes
 from lexjax.learn.synchronous.settings import Synchronous
+from lexjax.objectives import short_form
 from lexjax.problem import Problem
 
 Settings = Episodic | Synchronous
@@ -92,7 +93,35 @@ def default_settings(problem: Problem, names: Iterable[str] = (), steps: int | N
     of_passes |= {*Synchronous.RETIRED}
     if named & (of_passes - of_episodes):
         return Synchronous()
-    return Episodic() if named & of_episodes or mostly_waste(problem, steps) else Synchronous()
+    return (
+        Episodic()
+        if named & of_episodes or (mostly_waste(problem, steps) and _fits_episodes(problem))
+        else Synchronous()
+    )
+
+
+def check_learnable(learner: Learner, problem: Problem) -> None:
+    """Refuse the objectives that a learner cannot take."""
+    for kind, words in (("budget", "a budget (`at_least`)"), ("cost", "a `cost`")):
+        if kind in _listed_kinds(problem):
+            raise InputError(
+                f"The problem has {words}, which only `solve` can meet. Use that. If there is no table, sample one "
+                "first with lexjax.estimate."
+            )
+    if isinstance(learner.settings, Episodic) and not _fits_episodes(problem):
+        raise InputError(
+            "Episodes learn at most one safety rule, then one task, then one reward, and this problem ranks "
+            f"{', '.join(_listed_kinds(problem))}. Use the default learner, `synchronous`."
+        )
+
+
+def _listed_kinds(problem: Problem) -> tuple[str, ...]:
+    return getattr(problem.source, "static", None) or ()  # A problem that was padded has no source.
+
+
+def _fits_episodes(problem: Problem) -> bool:
+    kinds = _listed_kinds(problem)
+    return kinds == tuple(each.kind for each in short_form() if each.kind in kinds)
 
 
 def mostly_waste(problem: Problem, steps: int | None = None) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax._util.keys import check_key
 from lexjax.learn.learner import Learner, advanced, counted
-from lexjax.learn.learners import Settings, default_settings, make_learner
+from lexjax.learn.learners import Settings, check_learnable, default_settings, make_learner
 from lexjax.learn.run import Run
 from lexjax.learn.settings import check_settings
 from lexjax.problem import Problem
@@ -34,6 +34,7 @@ def train(
     if np.ndim(problem.discount):
         raise InputError("`train` takes one problem. For a batch, use jax.vmap or lexjax.sweep.")
     learner = make_learner(default_settings(problem, steps=steps) if hyper is None else hyper)
+    check_learnable(learner, problem)
     if isinstance(learner.settings, Settings):
         check_settings(learner.settings)
     steps = counted(learner, "default_steps", problem) if steps is None else steps

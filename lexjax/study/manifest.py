@@ -14,7 +14,7 @@ from lexjax._util.fingerprint import fingerprint
 from lexjax.io.store.problems import pack_problem, pack_rules, unpack_problem
 from lexjax.learn.learner import counted
 from lexjax.learn.learners import make_learner
-from lexjax.problem import Problem, assemble, make_problem
+from lexjax.problem import Problem, make_problem, with_env
 from lexjax.spec.automaton.tensors import Automaton
 from lexjax.study.parts import versions
 from lexjax.study.plan import Course, Plan, Sampling
@@ -125,7 +125,7 @@ def continued(stored: Plan, wanted: Plan) -> Plan:
 
     def joined(then: Problem, now: Problem) -> Problem:
         source = then.source.value
-        return now if _same_automata(then, now) else assemble(_env(now), source.safety, source.task, source.discount)
+        return now if _same_automata(then, now) else with_env(source, _env(now))
 
     return replace(wanted, problems=tuple(map(joined, stored.problems, wanted.problems)), former=stored.former)
 
@@ -168,7 +168,7 @@ def _same_formulas(then: Problem, now: Problem) -> bool:
 
 def _same_automata(first: Problem, second: Problem) -> bool:
     def automata(problem: Problem) -> tuple[Automaton, Automaton]:
-        return problem.source.value.safety, problem.source.value.task
+        return problem.source.value.formulas
 
     return all(_equal(*pair, _AUTOMATON) for pair in zip(automata(first), automata(second), strict=True))
 

@@ -28,13 +28,14 @@ def pad_problems(problems: Sequence[Problem]) -> list[Problem]:
 
 
 def _pad(records: list[Any]) -> list[Any]:
-    shapes = {name: np.max([getattr(r, name).shape for r in records], axis=0) for name in vars(records[0])}
+    names = [name for name, array in vars(records[0]).items() if array is not None]
+    shapes = {name: np.max([getattr(r, name).shape for r in records], axis=0) for name in names}
 
     def grow(name: str, array: Any) -> Any:
         widths = [(0, extra) for extra in shapes[name] - array.shape]
         return np.pad(array, widths, constant_values=np.array(_FILL.get(name, 0), array.dtype))
 
-    return [replace(r, **{name: grow(name, array) for name, array in vars(r).items()}) for r in records]
+    return [replace(r, **{name: grow(name, getattr(r, name)) for name in names}) for r in records]
 
 
 def unpad_controller(controller: Controller, problem: Problem) -> Controller:

@@ -12,7 +12,7 @@ from lexjax._util.errors import InputError
 from lexjax.envs.conformance import check_samples, check_structure, wander
 from lexjax.envs.simulator import Simulator
 from lexjax.io.store.problems import unpack_rules
-from lexjax.problem import Problem, assemble
+from lexjax.problem import Problem, with_env
 from lexjax.study.variants import problem_settings, simulator_of
 
 
@@ -54,7 +54,7 @@ def stand_in(meta: Meta, arrays: Arrays) -> Problem:
     params = params.get("params", {name.removeprefix("params."): value for name, value in params.items()})
     states, actions = seen["shape"]
     simulator = Simulator(lambda *_: 0, _absent, _absent, lambda *_: labels, states, actions, params)
-    return assemble(simulator, *unpack_rules(meta, arrays))
+    return with_env(unpack_rules(meta, arrays), simulator)
 
 
 def _absent(*_: Any) -> NoReturn:

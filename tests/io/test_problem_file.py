@@ -66,8 +66,8 @@ def best(problem):
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_twelve_examples_load_by_name_and_say_what_they_are():
-    assert len(examples()) == 13
+def test_the_examples_load_by_name_and_say_what_they_are():
+    assert len(examples()) == 17
     for name, line in examples().items():
         assert line[0].isupper() and line.endswith(".")
         assert load_problem(name).mdp.start.sum() == 1

@@ -16,8 +16,9 @@ BOTH = pytest.mark.parametrize("hyper", [lexjax.Synchronous(), lexjax.Hyper()], 
 
 
 def test_episodes_solve_every_example_but_the_one_with_a_slow_leak():
-    table = lexjax.sweep(list(examples()), seeds=2, steps=2**21, hyper=lexjax.Hyper()).table
-    assert len(table) == 2 * len(examples())
+    names = [name for name in examples() if not lexjax.load_problem(name).source.value.listed]
+    table = lexjax.sweep(names, seeds=2, steps=2**21, hyper=lexjax.Hyper()).table
+    assert len(table) == 2 * len(names)
     assert table.loc[~table["solved"], "problem"].tolist() == ["retreat"] * 2
 
 

@@ -24,7 +24,7 @@ def as_table(value: object, place: str, keys: Sequence[str], required: Sequence[
     for key in value:
         if key not in keys:
             hint = suggest(str(key), keys)
-            if key in ("safety", "ltl", "discount"):
+            if key in ("safety", "ltl", "objectives", "discount") and "safety" not in keys:
                 hint = "In a problem file, it belongs above the first [table]."
             raise InputError(f"{place} has an unknown key {key!r}. {hint}")
     for key in required:

@@ -14,10 +14,20 @@ from lexjax._util.archive import Arrays, Meta, read_archive, reporting_damage, w
 from lexjax._util.atomic import FilePath
 from lexjax._util.errors import InputError
 from lexjax._util.snapshot import snapshot
-from lexjax.automata import Automata
+from lexjax.automata import Automata, with_columns
 from lexjax.controller import Controller
 from lexjax.controller.interface import AnyController, with_rates
-from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
+from lexjax.io.store.fields import (
+    Field,
+    pack,
+    pack_letters,
+    pack_names,
+    pack_objectives,
+    unpack,
+    unpack_letters,
+    unpack_names,
+    unpack_objectives,
+)
 from lexjax.problem import Vocabulary, vocabulary_room
 
 _AUTOMATA = {
@@ -28,6 +38,7 @@ _AUTOMATA = {
     "failed": Field(np.bool_, "M"),
     "pairs": Field(np.int32, "M2"),
 }
+_COLUMNS = {"accepts": Field(np.bool_, "MLF"), "broken": Field(np.bool_, "MF")}  # only of listed objectives
 _POLICY = {
     "observations": Field(np.int32, "S"),
     "letters": Field(np.int32, "S", indexes="L", least=-1),
@@ -77,20 +88,22 @@ def pack_controller(controller: AnyController) -> tuple[Meta, Arrays]:
         "labels": words.labels,
         "letters": pack_letters(words.letters),
         "fallback": controller.fallback,
-    }
+    } | pack_objectives(words.listed)
     rules, whole = controller.rules(), with_rates(controller, np.float64)
     tables = SimpleNamespace(**vars(whole) | rules._asdict() | {"kept": rules.weights > 0})
-    arrays = pack("controller.automata", _AUTOMATA, controller.automata) | pack("controller", _POLICY, tables)
+    fields = _AUTOMATA | _COLUMNS if words.listed else _AUTOMATA
+    arrays = pack("controller.automata", fields, controller.automata) | pack("controller", _POLICY, tables)
     arrays |= {} if rules.weights.dtype == bool else pack("controller", _CHANCES, tables)
     return meta, arrays | ({} if controller.coin is None else pack("controller", _COIN, controller))
 
 
 def unpack_controller(meta: Meta, arrays: Arrays) -> Controller:
     """Undo `pack_controller`. Other arrays are ignored. Call it within `reporting_damage`."""
-    letters = unpack_letters(meta["letters"])
-    words = Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters)
-    batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2}
-    automata = Automata(**unpack("controller.automata", _AUTOMATA, arrays, sizes, batch))
+    letters, listed = unpack_letters(meta["letters"]), unpack_objectives(meta)
+    words = Vocabulary(unpack_names(meta["names"]), meta["safety"], meta["ltl"], tuple(meta["labels"]), letters, listed)
+    batch, sizes = arrays["controller.mix"].shape, {"L": len(letters), "2": 2, "F": sum(o.is_formula for o in listed)}
+    tensors = unpack("controller.automata", _AUTOMATA | _COLUMNS if listed else _AUTOMATA, arrays, sizes, batch)
+    automata = Automata(**(tensors if listed else with_columns(tensors)))
     policy = unpack("controller", _POLICY | (_COIN if "controller.coin" in arrays else {}), arrays, sizes, batch)
     if "controller.weights" in arrays:
         policy["kept"] = unpack("controller", _CHANCES, arrays, sizes, batch)["weights"]

@@ -1,6 +1,7 @@
 """The pieces that the stored formats share: arrays with declared axes, names and letters."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.names import Layout, Names
 from lexjax.envs.spaces import Spaces
+from lexjax.objectives import KINDS, Objective
 
 
 class Field(NamedTuple):
@@ -70,6 +72,19 @@ def unpack_names(meta: Meta) -> Names:
         rewards=tuple(meta.get("rewards", ())),
         reward_chosen=bool(meta.get("reward_chosen", True)),
     )
+
+
+def pack_objectives(listed: tuple[Objective, ...]) -> Meta:
+    """Listed objectives as JSON. The short form adds nothing, so its fingerprint is the one that studies recorded."""
+    return {"objectives": [asdict(objective) for objective in listed]} if listed else {}
+
+
+def unpack_objectives(meta: Meta) -> tuple[Objective, ...]:
+    """Undo `pack_objectives`."""
+    listed = tuple(Objective(**each) for each in meta.get("objectives", ()))
+    if any(objective.kind not in KINDS for objective in listed):
+        raise ValueError("an objective is of no known kind")
+    return listed
 
 
 def pack_letters(letters: Iterable[frozenset[str]]) -> list[list[str]]:

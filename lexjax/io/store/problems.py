@@ -11,8 +11,18 @@ from lexjax._util.archive import Arrays, Meta
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.origin import Origin
-from lexjax.io.store.fields import Field, pack, pack_letters, pack_names, unpack, unpack_letters, unpack_names
-from lexjax.problem import Problem, assemble
+from lexjax.io.store.fields import (
+    Field,
+    pack,
+    pack_letters,
+    pack_names,
+    pack_objectives,
+    unpack,
+    unpack_letters,
+    unpack_names,
+    unpack_objectives,
+)
+from lexjax.problem import Problem, Source, with_env
 from lexjax.spec.automaton.tensors import Automaton
 
 _MDP = {
@@ -52,7 +62,7 @@ def unpack_problem(meta: Meta, arrays: Arrays) -> Problem:
         names=names,
         origin=origin,
     )
-    return assemble(mdp, *unpack_rules(meta, arrays))
+    return with_env(unpack_rules(meta, arrays), mdp)
 
 
 def pack_rules(problem: Problem) -> tuple[Meta, Arrays]:
@@ -62,13 +72,23 @@ def pack_rules(problem: Problem) -> tuple[Meta, Arrays]:
     source = problem.source.value
     for role, automaton in (("safety", source.safety), ("task", source.task)):
         meta[role] = _pack_automaton(f"problem.{role}", automaton, arrays)
-    return meta, arrays
+    if source.listed:
+        meta["formulas"] = [
+            _pack_automaton(f"problem.formula.{f}", own, arrays) for f, own in enumerate(source.formulas)
+        ]
+    return meta | pack_objectives(source.listed), arrays
 
 
-def unpack_rules(meta: Meta, arrays: Arrays) -> tuple[Automaton, Automaton, float]:
-    """Undo `pack_rules`: the safety automaton, the task's, and the discount."""
+def unpack_rules(meta: Meta, arrays: Arrays) -> Source:
+    """Undo `pack_rules`."""
     safety, task = (_unpack_automaton(f"problem.{role}", meta[role], arrays) for role in ("safety", "task"))
-    return safety, task, meta["discount"]
+    listed = unpack_objectives(meta)
+    formulas = (
+        _unpack_automaton(f"problem.formula.{rank}", meta["formulas"][rank], arrays)
+        for rank, objective in enumerate(listed)
+        if objective.is_formula
+    )
+    return Source(None, safety, task, meta["discount"], listed, tuple(formulas))
 
 
 def _fields(names: Names, estimated: bool) -> dict[str, Field]:
