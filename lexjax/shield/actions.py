@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
+from lexjax.automata import find_columns
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import read_letters
 from lexjax.exact.product import EnvironmentProduct, environment_product
@@ -63,7 +64,11 @@ def learned_actions(problem: Problem, rules: Rules, run: Run) -> tuple[Mask, Mas
     if met.ndim != 2:
         raise InputError(f"`run` is a batch of runs, of shape {met.shape[:-2]}. Take one out, as in run[0].")
     learned, available = np.asarray(extract.safe_actions(problem, run)), np.asarray(problem.env.available)
-    rule_states = [rules.numbers[tuple(own[: len(rules.formulas)])] for own in problem.automata.pairs.tolist()]
+    columns = find_columns(rules.labels, rules.letters, problem.vocabulary.value.letters)
+    rule_states, jumps = np.zeros(met.shape[1], int), np.asarray(problem.automata.jumps)
+    for memory, row in enumerate(np.asarray(problem.automata.next)):  # An earlier memory leads to each.
+        state = rule_states[memory]
+        rule_states[row], rule_states[jumps[memory][jumps[memory] >= 0]] = rules.next[state, columns], state
     safe = np.repeat(available[:, None], len(rules.next), axis=1)
     known = np.zeros(safe.shape[:2], bool)
     # The task changes no action's safety, so each of its states gives another opinion on the same question.

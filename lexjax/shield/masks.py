@@ -20,7 +20,7 @@ from lexjax.exact.product import check_single
 from lexjax.learn.run import Run
 from lexjax.problem import Problem
 from lexjax.shield.actions import learned_actions, solved_actions
-from lexjax.shield.rules import leading_rules
+from lexjax.shield.rules import join_rules
 
 _ANY, _NONE = -1, -2  # in place of a letter: only the caller can tell; there is no such state or set of labels
 
@@ -62,7 +62,7 @@ class Masks:
     ) -> None:
         check_single(problem)
         risk, lookahead = _checked_limits(risk, lookahead, run)
-        words, rule = problem.vocabulary.value, leading_rules(problem, as_flag(afresh, "`afresh`"))
+        words, rule = problem.vocabulary.value, join_rules(problem, as_flag(afresh, "`afresh`"))
         self.names, self.labels = words.names, rule.labels
         self._safe, met = (
             solved_actions(problem, rule, risk, lookahead) if run is None else learned_actions(problem, rule, run)

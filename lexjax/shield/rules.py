@@ -10,6 +10,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax.automata import MAX_MEMORY_STATES, Letters
 from lexjax.exact.numerics.graph import Ints, Mask
+from lexjax.objectives import leading_rules
 from lexjax.problem import Problem
 
 
@@ -20,15 +21,18 @@ class Rules:
     formulas: tuple[str, ...]  # [K] best first
     labels: tuple[str, ...]
     letters: Letters  # [L]
-    numbers: dict[tuple[int, ...], int]  # the state for a state of each rule
     next: Ints  # [Q, L]
     broken: Mask  # [Q, K]
     onward: Ints  # [Q] where to go on from: the same state, or to guard afresh, that with each broken rule at its start
 
 
-def leading_rules(problem: Problem, afresh: bool) -> Rules:
+def join_rules(problem: Problem, afresh: bool) -> Rules:
     """Join them over the label sets that the problem's environment shows."""
-    rules = [problem.source.value.safety]
+    if not (rules := problem.source.value.formulas[: leading_rules(problem.objectives)]):
+        raise InputError(
+            f"A shield keeps the safety rules that come first, but here {problem.objectives[0].name!r} does. "
+            'Begin the objectives with one, such as { safety = "G !lava" }.'
+        )
     labels = tuple(sorted({label for rule in rules for label in rule.labels}))
     letters = tuple(dict.fromkeys(letter.intersection(labels) for letter in problem.vocabulary.value.letters))
     tables = [rule.next[:, rule.columns(letters)].tolist() for rule in rules]
@@ -48,4 +52,4 @@ def leading_rules(problem: Problem, afresh: bool) -> Rules:
     numbers = {state: number for number, state in enumerate(sorted(found))}
     table = np.array([[numbers[target] for target in found[state]] for state in numbers], np.int32)
     broken = np.array([[rule.sink[q] for rule, q in zip(rules, state, strict=True)] for state in numbers])
-    return Rules(tuple(rule.formula for rule in rules), labels, letters, numbers, table[:, :-1], broken, table[:, -1])
+    return Rules(tuple(rule.formula for rule in rules), labels, letters, table[:, :-1], broken, table[:, -1])

@@ -227,6 +227,25 @@ def test_it_guards_afresh_from_the_very_step_of_a_violation(options):
         assert [info["action_mask"].tolist() for info in infos] == masks
 
 
+@pytest.mark.parametrize("options", [{}, {"risk": 0}])
+def test_the_leading_rules_are_kept_in_order(options):
+    mdp, person, shelf = lexjax.load_problem("skid").mdp, {"safety": "G !person"}, {"safety": "G !shelf"}
+    for objectives, mask in (([person, shelf], [False, True]), ([shelf, person], [True, False])):
+        assert lexjax.make_masks(lexjax.make_problem(mdp, objectives=objectives), **options)(0, 0).mask.tolist() == mask
+
+
+def test_a_broken_rule_leaves_the_others_guarded_and_a_rule_below_a_task_is_not():
+    mdp = lexjax.from_gymnasium(Line(), {"end": [2], "low": [-2], "middle": [0]})
+    ranks = [{"safety": "G !end"}, {"safety": "G !low"}, {"ltl": "F middle"}, {"safety": "G !middle"}]
+    for afresh in (False, True):
+        masks = lexjax.make_masks(lexjax.make_problem(mdp, objectives=ranks), afresh=afresh)
+        broken = masks(0, 2).memory
+        assert masks(broken, -1).mask.tolist() == [False, True, True]
+        assert masks(broken, 1).mask.tolist() == [True, True, not afresh]
+    with pytest.raises(InputError, match="rules that come first"):
+        lexjax.make_masks(lexjax.make_problem(mdp, objectives=ranks[2:]))
+
+
 def test_the_pure_function_agrees_with_the_wrapper_under_scan_and_vmap():
     problem = line("G (bump -> X[2] !bump)", **BUMP)
     shield, masks = lexjax.Shield(Line(), problem, labels=BUMP), lexjax.make_masks(problem)
