@@ -4,6 +4,7 @@ import signal
 
 import numpy as np
 import stormpy
+from stormpy import developer
 from stormpy.developer import storage
 
 import lexjax
@@ -39,6 +40,17 @@ def best_probability(model, formula, precision=1e-6):
     (query,) = stormpy.parse_properties(f"Pmax=? [ {formula} ]")
     result = stormpy.model_checking(model, query, only_initial_states=True, environment=environment)
     return result.get_value(model.initial_states[0])
+
+
+def best_in_order(model, formulas):
+    """`multilex` of formulas in Storm's syntax, to the six digits that it prints. None where it has no answer."""
+    (query,) = stormpy.parse_properties(f"multilex({', '.join(f'Pmax=? [ {formula} ]' for formula in formulas)})")
+    task = developer.CheckTask(query.get_raw_formula(), True)
+    try:
+        result = developer.verify_with_sparse_engine(stormpy.environments.sound(), model, task)
+    except RuntimeError:  # It takes only some formulas, and only some kinds of acceptance.
+        return None
+    return [float(figure) for figure in str(result).strip(" ()\n").split(",")]
 
 
 def long_run_share(moves, marked):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lexjax
+from experiments import ranked_agreement as ranked
 from experiments import solver_agreement as agreement
 from lexjax.problem import assemble
 
@@ -17,6 +18,21 @@ def test_all_three_levels_agree_with_deterministic_automata(route):
     found, wanted = agreement.compare(route, range(60))
     np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-8)
     assert np.all(np.sum((wanted[:, :2] > 0.01) & (wanted[:, :2] < 0.99), axis=0) >= 8)
+
+
+@pytest.mark.parametrize(
+    ("route", "tool", "count", "accuracy"),
+    [
+        (ranked.against_spot, "spot", 30, 1e-8),
+        (ranked.evaluate_against_spot, "spot", 10, 1e-8),
+        (ranked.against_storm, "stormpy", 40, 1e-5),
+    ],
+)
+def test_any_ranks_agree_with_other_tools(route, tool, count, accuracy):
+    pytest.importorskip(tool)
+    gaps, between, conflict = ranked.compare(route, range(count))
+    assert np.nanmax(gaps) < accuracy and np.nansum(between) >= 4
+    assert route is ranked.evaluate_against_spot or np.nansum(conflict) >= 4
 
 
 def test_the_automata_are_suitable():
