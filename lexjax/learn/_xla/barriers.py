@@ -30,7 +30,7 @@ def _barrier_of_batch(size: int, mapped: Any, values: Any) -> tuple[Any, Any]:
 
 def index_barrier(index: jax.Array) -> jax.Array:
     """`barrier`, for an integer that many table reads depend on, each of which would otherwise work it out again."""
-    return barrier(index) if NEWER_XLA else on_cpu(_divided, index)
+    return barrier(index) if NEWER_XLA else on_cpu(divided, index)
 
 
 @custom_vmap
@@ -56,9 +56,9 @@ def _barrier(array: jax.Array) -> jax.Array:
     if NEWER_XLA:
         return lax.optimization_barrier(array)
     cheap = array.dtype == jnp.float32 or (array.ndim == 0 and array.dtype != bool)
-    return _divided(array) if cheap and array.ndim <= 1 else array
+    return divided(array) if cheap and array.ndim <= 1 else array
 
 
-def _divided(array: jax.Array) -> jax.Array:
+def divided(array: jax.Array) -> jax.Array:
     """Older versions ignore barriers, but do not repeat a division. For a batch of integers, that is slow."""
     return lax.div(array, lax.optimization_barrier(jnp.ones_like(array)))

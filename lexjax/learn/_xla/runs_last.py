@@ -5,7 +5,7 @@ right, so what works on these arrays allows rank promotion.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from lexjax.envs.sampler import lookup
+from lexjax.learn._xla.barriers import NEWER_XLA, divided, on_cpu
 from lexjax.learn._xla.batching import in_blocks
 from lexjax.problem import Problem
 
@@ -156,18 +157,14 @@ def while_loop(running: Callable[[Any], jax.Array], step: Callable[[Any], Any], 
 
 def once(values: Any) -> Any:
     """The same values, worked out once. On a CPU, XLA would repeat that work in each of their readers."""
-    return lax.platform_dependent(values, cpu=_barrier, default=lambda same: same)
+    return on_cpu(lax.optimization_barrier if NEWER_XLA else partial(jax.tree.map, _unfusable), values)
 
 
-def _barrier(values: Any) -> Any:
-    if jax.__version_info__ >= (0, 11):
-        return lax.optimization_barrier(values)
-
-    def windowed(array: jax.Array) -> jax.Array:
-        """JAX 0.10 ignores a barrier, but fuses nothing across a window. This one holds each number and padding."""
-        lowest = -jnp.inf if array.dtype == jnp.float32 else jnp.iinfo(array.dtype).min
-        ones, padding = (1,) * array.ndim, [(0, 1)] + [(0, 0)] * array.ndim
-        return lax.reduce_window(array[None], array.dtype.type(lowest), lax.max, (2, *ones), (1, *ones), padding)[0]
-
-    kinds = jnp.float32, jnp.uint32, jnp.int32
-    return jax.tree.map(lambda array: windowed(array) if array.dtype in kinds else array, values)
+def _unfusable(array: jax.Array) -> jax.Array:
+    """Older versions ignore a barrier, but repeat no division, and fuse nothing across a window."""
+    if array.dtype == jnp.float32 or (array.ndim == 1 and array.dtype in (jnp.uint32, jnp.int32)):
+        return divided(array)
+    if array.dtype not in (jnp.uint32, jnp.int32):
+        return array
+    lowest, ones = array.dtype.type(jnp.iinfo(array.dtype).min), (1,) * array.ndim
+    return lax.reduce_window(array[None], lowest, lax.max, (2, *ones), (1, *ones), [(0, 1)] + [(0, 0)] * array.ndim)[0]

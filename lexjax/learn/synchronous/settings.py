@@ -34,7 +34,7 @@ class Synchronous:
     watch: Any = 0.04
     epoch: Any = 0.005
     chance_change: Any = 0.006
-    reward_change: Any = 0.25
+    reward_change: Any = 0.1
     chance_pace: Any = 0.25
     reward_pace: Any = 0.5
     recent: Any = 0.25

@@ -13,15 +13,15 @@ ROUNDS = 200
 
 
 @pytest.mark.parametrize(
-    "sizes",
+    "problem",
     [
         {"ltl": "F G b | (c U b)"},
         {"states": 8, "actions": 13, "successors": 7, "ltl": "!d U b"},
     ],
     ids=["few", "many"],
 )
-def test_passes_follow_the_manual(sizes):
-    problem, key = tangle(1, **sizes), jax.random.key(3)
+def test_passes_follow_the_manual(problem):
+    key = jax.random.key(3)
     hyper = lexjax.Synchronous(quiet=0.02, epoch=0.02, watch=0.1)
     (place, successors, thresholds, rewards), facts = product_of(problem)
     first = first_words(key, problem)[place]
