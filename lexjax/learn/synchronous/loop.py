@@ -23,7 +23,7 @@ from lexjax.learn._xla.runs_last import Block, block_by_block, choices_like, whe
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.synchronous import stages
 from lexjax.learn.synchronous.passes import Epoch, Sample, Survey
-from lexjax.learn.synchronous.sampling import by_letter, letters, sampler
+from lexjax.learn.synchronous.sampling import DrawPass, by_letter, letters, sampler
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.learn.synchronous.simulators import Held, first_held, self_contained
 from lexjax.learn.synchronous.stages import ROUND, Learning, Objective
@@ -107,13 +107,13 @@ def offered(problem: Problem) -> jax.Array:
 
 
 def _shares(problem: Problem) -> list[int]:
-    return [int(not isinstance(problem.env, TableSampler)), _FORMULA, _FORMULA, 1, 1]
+    formulas, rewards = problem.automata.accepts.shape[-1], problem.env.num_rewards
+    return [int(not isinstance(problem.env, TableSampler)), *[_FORMULA] * formulas, 1, *[1] * rewards]
 
 
 def _accepting(automata: Automata) -> jax.Array:
-    """bool [N, L, M] for each objective. That of a reward is not read."""
-    task = jnp.asarray(automata.accepting).T
-    return jnp.stack([jnp.broadcast_to(~automata.unsafe, task.shape), task, task, task])
+    """bool [F + 1, L, M] for each formula, and then for pursuit."""
+    return jnp.concatenate([automata.accepts, automata.accepting[..., None]], axis=-1).T
 
 
 @jax.jit
@@ -139,52 +139,46 @@ def _advance(problem: Problem, training: Training, rounds: jax.Array) -> Trainin
 @jax.numpy_rank_promotion("allow")
 def _train(block: Block, runs: Training) -> Training:
     """Bring each run's clock up to `done`."""
-    hyper, draws = runs.hyper, sampler(block, runs.seed)
+    hyper, ends, draws = runs.hyper, runs.ends, sampler(block, runs.seed)
     accepting = block.lift(lambda problem: problem.automata, _accepting)
     discount = block.lift(lambda problem: problem.discount, jnp.float32)
-    timed = choices_like(runs.learning.kept) < block.first.env.shape[1]
+    timed, formulas = choices_like(runs.learning.kept) < block.first.env.shape[1], len(accepting) - 1
 
     def turn(state: Learning) -> jax.Array:
         """The place of each run's stage among all, or past them if it has nothing to do for now."""
-        due = (state.rank < len(accepting)) & (runs.ends[0] <= state.clock) & (state.clock < runs.done + state.over)
+        due = (state.rank < len(state.q)) & (ends[0] <= state.clock) & (state.clock < runs.done + state.over)
         return jnp.where(due, state.rank * _STAGES + state.stage, _NEVER)
 
     def one_stage(carry: Carry) -> Carry:
         turns = turn(carry[0])
         (rank, which), mine = divmod(turns.min(), _STAGES), turns == turns.min()
-        formula, paid = (jnp.broadcast_to(flag, mine.shape) for flag in (rank < 2, rank > 2))
-        objective = Objective(
-            formula, paid, None, timed, discount, runs.ends[rank + 1] - runs.ends[rank], runs.ends[rank + 1]
-        )
+        kinds = (jnp.broadcast_to(kind, mine.shape) for kind in (rank < formulas, rank > formulas))
+        objective = Objective(*kinds, None, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1])
+        paid = jnp.maximum(rank - formulas - 1, 0) if block.first.env.num_rewards > 1 else 0
 
-        def in_time(state: Learning, deadline: jax.Array) -> Learning:
-            return state._replace(over=state.over | (state.clock >= deadline))
+        def in_time(state: Learning) -> Learning:
+            return state._replace(over=state.over | (state.clock >= stages.deadline(state.stage, objective)))
 
-        deadline = stages.deadline(which, objective)
+        def running(members: Any, state: Learning, _: Any) -> jax.Array:
+            return mine & (jnp.array(members) == which).any() & ~state.over & (state.clock < runs.done)
+
+        def one_round(stage: Any, state: Learning, held: Any) -> Carry:
+            state, held = _round(partial(stage, state, objective, hyper), draws(paid, state.clock, held), state, held)
+            return in_time(state), held
+
         for stage, members in _ROUNDS.items():
-            own = mine & (jnp.array(members) == which).any()
-            carry = _repeat(
-                lambda state, _, own=own: own & ~state.over & (state.clock < runs.done),
-                partial(
-                    _round,
-                    draws,
-                    lambda state, run, stage=stage: in_time(stage(state, objective, hyper, run), deadline - 1),
-                ),
-                carry,
-            )
+            carry = _repeat(partial(running, members), partial(one_round, stage), carry)
         state, held = carry
-        objective = objective._replace(
-            accepting=jnp.broadcast_to(by_letter(accepting[rank], letters(block, held)), state.goal.shape)
-        )
-        following = stages.next_stage(state, objective, hyper, which)
-        return where(mine & state.over, in_time(following, stages.deadline(following.stage, objective)), state), held
+        goal = by_letter(accepting[jnp.minimum(rank, formulas)], letters(block, held))
+        known = objective._replace(accepting=jnp.broadcast_to(goal, state.goal.shape))
+        return where(mine & state.over, in_time(stages.next_stage(state, known, hyper, which)), state), held
 
     def search(state: Learning, held: Held) -> Carry:
         """One round that only looks for a simulator's indices. It gives up after as long as a watch."""
-        state, new = _round(draws, lambda state, run: run(lambda same, _: same, state), state, held)
+        state, new = _round(lambda run: run(lambda same, _: same, state), draws(0, state.clock, held), state, held)
         still = jnp.where((new.found == held.found).all(0), state.still + 1, 0)
-        searching = (state.clock < runs.ends[0]) & (still < hyper.watch * (runs.ends[1] - runs.ends[0]))
-        clock = jnp.where(searching, state.clock, runs.ends[0])
+        searching = (state.clock < ends[0]) & (still < hyper.watch * _FORMULA * ends[0])
+        clock = jnp.where(searching, state.clock, ends[0])
         return state._replace(still=still, clock=clock), new._replace(searching=searching)
 
     carry = runs.learning, runs.held
@@ -199,9 +193,9 @@ def _repeat(running: Callable[..., jax.Array], step: Callable[..., Carry], carry
     return while_loop(lambda now: running(*now).any(), lambda now: where(running(*now), step(*now), now), carry)
 
 
-def _round(draws: Any, stage: Callable[[Learning, stages.Round], Learning], state: Learning, held: Any) -> Carry:
+def _round(stage: Callable[[stages.Round], Learning], draw_pass: DrawPass, state: Learning, held: Any) -> Carry:
     """One round of a stage, with its passes in a scan."""
-    draw_pass, numbers = draws(state.clock, held), jnp.arange(ROUND, dtype=jnp.int32)[:, None]
+    numbers = jnp.arange(ROUND, dtype=jnp.int32)[:, None]
     weights = 1 / (ROUND * (state.clock - state.began).astype(jnp.float32) + (numbers + 1).astype(jnp.float32))
     numbers = numbers + (0 if held else ROUND) * state.clock  # A simulator has a stream for each round.
 
@@ -214,4 +208,4 @@ def _round(draws: Any, stage: Callable[[Learning, stages.Round], Learning], stat
         (tables, held), _ = lax.scan(step, (tables, held), (numbers, weights))
         return tables
 
-    return stage(state, run_round)._replace(clock=state.clock + 1), held
+    return stage(run_round)._replace(clock=state.clock + 1), held

@@ -1,12 +1,18 @@
-"""From a run's costs to its `Run.table`, and from that to its controller. Axes as in `table.py`."""
+"""From a run's costs to its `Run`, and from that to its controller. Axes as in `table.py`.
+
+A run has a column for each formula, of which there are at least two, then one for pursuit and one for each reward. With
+the paper's three ranks those are `Run.table`. With more they are `Run.state`, and the table shows four of them.
+"""
 
 import jax
 import jax.numpy as jnp
 
+from lexjax.automata import Automata
 from lexjax.controller import Controller
 from lexjax.learn.run import Run
 from lexjax.learn.synchronous.loop import Training, offered
 from lexjax.learn.table import UNTRIED, as_row, table_shape, tried
+from lexjax.objectives import leading_rules
 from lexjax.problem import Problem
 
 
@@ -14,13 +20,17 @@ from lexjax.problem import Problem
 @jax.numpy_rank_promotion("allow")
 def finish(problem: Problem, training: Training) -> Run:
     """The run as far as it has come. Under an objective that is not yet learned, all choices tie."""
-    shape, available = table_shape(problem), offered(problem)
-    risk, loss, late, cost = training.learning.q.transpose(0, 2, 1).reshape(-1, *shape[:3])
-    risk = jnp.where(available, jnp.where(jnp.arange(shape[2]) < problem.env.shape[1], risk, -1), jnp.inf)
+    shape, available, count = table_shape(problem)[:3], offered(problem), problem.automata.accepts.shape[-1]
+    costs = list(training.learning.q.transpose(0, 2, 1).reshape(-1, *shape))
+    risk, *formulas = costs[:count] + [jnp.zeros(shape, jnp.float32)] * (2 - count)
+    prompt, reward, *later = (jnp.where(cost == 0, 0, -cost) for cost in costs[count:])
+    exempt = (jnp.arange(shape[2]) >= problem.env.shape[1]) & _is_rule(problem.automata)[:1].all()
+    risk = jnp.where(available, jnp.where(exempt, -1, risk), jnp.inf)
     found = True if training.held is None else training.held.found[:, None, None]
-    reward = jnp.where(available & found & (training.done > 0), jnp.where(cost == 0, 0, -cost), UNTRIED)
-    table = jnp.stack([risk, loss, -late, reward], axis=-1)
-    return Run(training.hyper, table, None, None, None, training.seed, training.done, training.ends[-1])
+    reward = jnp.where(available & found & (training.done > 0), reward, UNTRIED)
+    table = jnp.stack([risk, formulas[0], prompt, reward], axis=-1)
+    every = jnp.stack([risk, *formulas, prompt, reward, *later], axis=-1) if later or count > 2 else None
+    return Run(training.hyper, table, None, None, None, training.seed, training.done, training.ends[-1], every)
 
 
 @jax.numpy_rank_promotion("allow")
@@ -30,20 +40,26 @@ def controller(problem: Problem, run: Run, patience: jax.Array) -> Controller:
     Among the kept choices, it earns by the soonest of those that tie for reward, and pursues by the best paid of the
     soonest. So it heads for the task where reward is indifferent, and earns where the task is.
     """
-    row = as_row(run.table)
-    kept = _best(-row.loss, _safe(row.risk))
-    reward = row.reward.max(0, where=kept, initial=-jnp.inf)
-    slack = jnp.where(patience < jnp.inf, run.hyper.slack * (1 - problem.discount) * jnp.abs(reward), 0)
-    greedy = _best(row.reward, _best(row.ltl, kept & (reward - row.reward <= slack)))
-    pursuit = _best(row.reward, _best(row.ltl, kept))
+    columns, rules = _columns(run), _is_rule(problem.automata)
+    formulas, (prompt, *rewards) = jnp.split(columns, [max(len(rules), 2)])
+    kept = paying = _kept(formulas)
+    for reward in rewards:
+        most = reward.max(0, where=paying, initial=-jnp.inf)
+        paying &= most - reward <= run.hyper.slack * (1 - problem.discount) * jnp.abs(most)
+    greedy = _best(rewards[0], jnp.where(patience < jnp.inf, _best(prompt, paying), paying))
+    pursuit = _best(prompt, kept)
+    for reward in rewards:
+        pursuit = _best(reward, pursuit)
+    tasks = (~rules).at[-1:].set(True)[:, None, None, None]  # With rules alone, the last stands for the task.
+    hopeful = (kept & (prompt > 0) & (tasks & (formulas[: len(rules)] < 1)).any(0)).any(0)
     return Controller(
         automata=problem.automata,
         observations=problem.env.observations,
         letters=problem.env.letters,
         kept=jnp.moveaxis(kept, 0, -1),
         greedy=jax.lax.argmax(greedy, 0, jnp.int32),
-        pursuit=jnp.where((kept & (row.loss < 1) & (row.ltl > 0)).any(0), jax.lax.argmax(pursuit, 0, jnp.int32), -1),
-        known=tried(row).any(axis=0),
+        pursuit=jnp.where(hopeful, jax.lax.argmax(pursuit, 0, jnp.int32), -1),
+        known=tried(as_row(run.table)).any(axis=0),
         mix=run.hyper.mix,
         patience=patience,
         vocabulary=problem.vocabulary,
@@ -52,14 +68,29 @@ def controller(problem: Problem, run: Run, patience: jax.Array) -> Controller:
 
 @jax.numpy_rank_promotion("allow")
 def safe_actions(problem: Problem, run: Run) -> jax.Array:
-    """[S, M, A] the actions that one run holds to be safest."""
-    return jnp.moveaxis(_safe(as_row(run.table).risk)[: problem.env.shape[1]], 0, -1)
+    """[S, M, A] the actions that one run keeps under the leading safety rules."""
+    columns, count = _columns(run), leading_rules(problem.objectives)
+    kept = _kept(columns[:count]) if count else columns[0] < jnp.inf
+    return jnp.moveaxis(kept[: problem.env.shape[1]], 0, -1)
 
 
-def _safe(risk: jax.Array) -> jax.Array:
-    """The actions of least risk, and the ε-moves."""
-    return _best(-risk, (risk >= 0) & (risk < jnp.inf)) | (risk < 0)
+def _columns(run: Run) -> jax.Array:
+    """[columns, C, S, M]"""
+    return jnp.moveaxis(run.table if run.state is None else run.state, (-1, -2), (0, 1))
+
+
+def _kept(formulas: jax.Array) -> jax.Array:
+    risk = formulas[0]
+    kept = _best(-risk, (risk >= 0) & (risk < jnp.inf)) | (risk < 0)
+    for chances in formulas[1:]:
+        kept = _best(-chances, kept)
+    return kept
 
 
 def _best(values: jax.Array, among: jax.Array) -> jax.Array:
     return among & (values >= values.max(0, where=among, initial=-jnp.inf))
+
+
+def _is_rule(automata: Automata) -> jax.Array:
+    """bool [F] the formula accepts until it is broken, whatever ε-moves are made."""
+    return jnp.all(automata.accepts != automata.broken[:, None], axis=(0, 1))

@@ -47,8 +47,8 @@ def by_letter(table: jax.Array, letters: jax.Array) -> jax.Array:
     return rows.reshape(-1, rows.shape[-1])
 
 
-def sampler(block: Block, seed: jax.Array) -> Callable[[jax.Array, Held | None], DrawPass]:
-    """`sampler(block, seed)(clock, held)` draws the passes of the round with this number in each run."""
+def sampler(block: Block, seed: jax.Array) -> Callable[[Any, jax.Array, Held | None], DrawPass]:
+    """`sampler(block, seed)(paid, clock, held)` draws the passes of one round, with the reward of the rank `paid`."""
     env = block.first.env
     following, jumps = block.lift(lambda problem: problem.automata, lambda each: (each.next.T, each.jumps.T))
     memories, indices = len(following[0]), jnp.arange(env.shape[0], dtype=jnp.int32)[:, None]
@@ -57,22 +57,28 @@ def sampler(block: Block, seed: jax.Array) -> Callable[[jax.Array, Held | None],
     def moves(held: Held | None) -> Moves:
         return Moves(by_letter(following, letters(block, held)), jumps)
 
+    def of_simulator(paid: Any, clock: jax.Array, held: Held | None) -> DrawPass:
+        return partial(_of_simulator, block, *once((moves(held), open_stream(seed, clock))), paid)
+
     if not isinstance(env, TableSampler):
-        return lambda clock, held: partial(_of_simulator, block, once(moves(held)), once(open_stream(seed, clock)))
-    first = draw(open_stream(seed, jnp.int32(-1)), indices)[0]
+        return of_simulator
+    fixed, first = moves(None), draw(open_stream(seed, jnp.int32(-1)), indices)[0]
     if env.successors.shape[-1] > _FEW:
-        draw_pass = partial(_by_stepping, block, moves(None), first)
-    else:
-        parts = (lambda p: p.env.thresholds, lambda p: p.env.successors, lambda p: p.env.rewards)
-        thresholds, successors, rewards = (block.lift(part, jnp.transpose) for part in parts)
-        table = _padded(thresholds, moves(None)), _rows(successors, moves(None)), _padded(rewards, moves(None))
-        draw_pass = partial(_by_selecting, *once((table, _by_row(first, memories))))
-    return lambda *_: draw_pass
+        return lambda paid, *_: partial(_by_stepping, block, fixed, first, paid)
+    thresholds, successors, rewards = block.lift(
+        lambda problem: problem.env, lambda env: (env.thresholds.T, env.successors.T, env.ranked_rewards.T)
+    )
+    table = once(
+        (_by_row(first, memories), _padded(thresholds, fixed), _rows(successors, fixed), _padded(rewards, fixed))
+    )
+    return lambda paid, *_: partial(_by_selecting, *table[:3], table[3][paid])
 
 
-def _by_selecting(table: tuple[jax.Array, ...], first: jax.Array, number: jax.Array, _: None) -> Any:
-    """What `TableSampler.step` draws, from a table [K, C, X, R] with few successors."""
-    (thresholds, successors, rewards), word = table, first + once(number.astype(jnp.uint32) * _GOLDEN)
+def _by_selecting(
+    first: jax.Array, thresholds: jax.Array, successors: jax.Array, rewards: jax.Array, number: jax.Array, _: Any
+) -> Any:
+    """What `TableSampler.step` draws, from tables [K, C, X, R] with few successors."""
+    word = first + once(number.astype(jnp.uint32) * _GOLDEN)
 
     def drawn(of: Callable[[int], jax.Array]) -> jax.Array:
         value = reduce(lambda got, k: jnp.where(word > thresholds[k - 1], of(k), got), range(1, len(rewards)), of(0))
@@ -84,17 +90,18 @@ def _by_selecting(table: tuple[jax.Array, ...], first: jax.Array, number: jax.Ar
     return partial(read, index=once(drawn(lambda k: successors[k]))), reward, None
 
 
-def _by_stepping(block: Block, moves: Moves, first: jax.Array, number: jax.Array, _: None) -> Any:
+def _by_stepping(block: Block, moves: Moves, first: jax.Array, paid: Any, number: jax.Array, _: Any) -> Any:
     def step(env: TableSampler, words: jax.Array) -> tuple[jax.Array, jax.Array]:
         states, actions = (jnp.arange(size, dtype=jnp.int32) for size in env.shape)
-        return jax.vmap(jax.vmap(env.step, (0, 0, None)), (None, None, 0))((words, words), states, actions)
+        return jax.vmap(jax.vmap(env.step_ranked, (0, 0, None)), (None, None, 0))((words, words), states, actions)
 
-    return *_drawn(*once(block.each(step, first + number.astype(jnp.uint32) * _GOLDEN)), moves), None
+    successors, rewards = once(block.each(step, first + number.astype(jnp.uint32) * _GOLDEN))
+    return *_drawn(successors, rewards[:, :, paid], moves), None
 
 
-def _of_simulator(block: Block, moves: Moves, stream: Bits, number: jax.Array, held: Held) -> Any:
-    successors, reward, held = once(block.each(step_all, stream, number, held))
-    return *_drawn(successors, reward, moves), held
+def _of_simulator(block: Block, moves: Moves, stream: Bits, paid: Any, number: jax.Array, held: Any) -> Any:
+    successors, rewards, held = block.each(step_all, stream, number, held)
+    return *_drawn(once(successors), rewards[:, :, paid], moves), held
 
 
 def _drawn(successors: jax.Array, reward: jax.Array, moves: Moves) -> tuple[Reader, jax.Array]:

@@ -1,6 +1,6 @@
 """Stepping a simulator from all of its indices at once. For that, a state is held for each index that was found.
 
-These functions are for one run. Axes: A actions, S indices.
+These functions are for one run. Axes: A actions, S indices, W rewards.
 """
 
 from collections.abc import Callable
@@ -39,10 +39,10 @@ def first_held(env: Sampler, bits: Bits) -> Held | None:
 
 
 def step_all(env: Any, stream: Bits, number: jax.Array, held: Held) -> tuple[jax.Array, jax.Array, Held]:
-    """The indices [A, S] that the pass with this number leads to, its rewards, and what to hold next."""
+    """The indices [A, S] that the pass with this number leads to, its rewards [A, S, W], and what to hold next."""
     states, actions = env.shape
     here = jnp.arange(states, dtype=jnp.int32)
-    step = jax.vmap(jax.vmap(env.step, (0, 0, None)), (None, None, 0))
+    step = jax.vmap(jax.vmap(env.step_ranked, (0, 0, None)), (None, None, 0))
     words = draw(stream, number * (states + 1) + here)[:2]
     there, reward = step(words, held.states, jnp.arange(actions, dtype=jnp.int32))
     successors = jax.vmap(jax.vmap(env.index))(there)

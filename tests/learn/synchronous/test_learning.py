@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lexjax
+from experiments.random_problems import draw_ledges
 from lexjax.exact.verdict import solved
 from tests.learn.problems import bridge, keys
 
@@ -73,3 +74,51 @@ def test_a_slow_way_out_is_not_taken_for_a_safe_one():
     }
     problem = lexjax.make_problem(lexjax.from_states(states | ENDS, start="hall"), ltl="F a")
     np.testing.assert_allclose(judged(problem).ltl, 0.7, atol=1e-6)
+
+
+def test_a_slow_leak_is_not_taken_for_safety():
+    """Backing away loses about 1e-8 a step, and so everything. Crossing loses 1%, once."""
+    values = judged(lexjax.load_problem("retreat"))
+    np.testing.assert_allclose([values.safety, values.ltl], 0.99, atol=1e-6)
+
+
+def test_a_ledge_with_a_lure_is_crossed():
+    problem = draw_ledges(0, 4)[3]
+    assert solved(judged(problem, seeds=1), lexjax.solve(problem).values).all()
+
+
+def test_a_curve_rises_for_safety_then_the_task_and_then_reward():
+    curves = lexjax.sweep("safe_yet_effective", curve=8).curves
+    best = {"safety": 1, "ltl": 0.64, "reward": 48.29}
+    reached = [np.argmax(abs(curves[name] / value - 1) < 0.01) for name, value in best.items()]
+    assert reached[0] < reached[1] < reached[2]
+
+
+def test_any_budget_gives_a_valid_controller():
+    problem = waiting_room(0.001)
+    for rounds in (1, 2, 5, 11, 30):
+        run = lexjax.train(jax.random.key(0), problem, steps=rounds * 32 * 8)
+        controller = lexjax.make_controller(problem, run)
+        assert np.take_along_axis(controller.kept, controller.greedy[..., None], -1).all()
+        assert not (controller.kept & ~problem.env.available[:, None]).any() and not np.isnan(run.table).any()
+
+
+def test_two_tasks_that_exclude_each_other_are_ranked():
+    """The east offers either task and not both. The west does the first for sure, and the second half of the time."""
+    states = {
+        "fork": {"actions": {"east": {"nook": 1}, "west": {"both": 0.5, "one": 0.5}}},
+        "nook": {"labels": ["b"], "actions": {"stay": {"nook": 1}, "go": {"rope": 1}}},
+        "rope": {"labels": ["a"], "actions": {"back": {"nook": 1}}},
+        "both": {"labels": ["a", "b"], "actions": {"stay": {"both": 1}}},
+        "one": {"labels": ["a"], "actions": {"stay": {"one": 1}}},
+    }
+    problem = lexjax.make_problem(lexjax.from_states(states, "fork"), objectives=[{"ltl": "G F a"}, {"ltl": "F G b"}])
+    np.testing.assert_allclose(np.transpose(judged(problem, seeds=2).ranked), [[1, 0.5]] * 2, atol=1e-6)
+
+
+def test_a_second_reward_breaks_the_ties_of_the_first():
+    pays = {"a": (1, 0), "b": (1, 2), "c": (0, 9)}
+    actions = {name: {"here": 1, "reward": {"gold": gold, "gems": gems}} for name, (gold, gems) in pays.items()}
+    objectives = [{"reward": "gold"}, {"reward": "gems"}]
+    problem = lexjax.make_problem(lexjax.from_states({"here": {"actions": actions}}, "here"), objectives=objectives)
+    assert lexjax.make_controller(problem, lexjax.train(jax.random.key(0), problem)).greedy.item() == 1

@@ -14,10 +14,7 @@ ROUNDS = 200
 
 @pytest.mark.parametrize(
     "problem",
-    [
-        {"ltl": "F G b | (c U b)"},
-        {"states": 8, "actions": 13, "successors": 7, "ltl": "!d U b"},
-    ],
+    [tangle(1, ltl="F G b | (c U b)"), tangle(1, states=9, actions=13, successors=8, safety="true", ltl="X X b")],
     ids=["few", "many"],
 )
 def test_passes_follow_the_manual(problem):
