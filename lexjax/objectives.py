@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from lexjax._util.errors import InputError, blaming
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.tables.fields import as_name, as_number, as_table, wrong
+from lexjax.spec.automaton.tensors import Automaton
+from lexjax.spec.verdict import is_finite
 
 FORMULAS = ("safety", "ltl")
 KINDS = (*FORMULAS, "cost", "reward")
@@ -105,19 +108,25 @@ def _check_together(objectives: list[Objective]) -> None:
         )
     if len(budgets := [rank for rank, objective in enumerate(objectives) if objective.at_least is not None]) > 1:
         raise InputError(f"{place(budgets[1])}A problem can have one `at_least`, and this is the second. Keep one.")
-    for name, count in Counter(objective.name for objective in objectives if objective.name).items():
-        if count > 1:
-            raise InputError(f"{count} objectives have the name {name!r}. Give each its own.")
+    for name, times in Counter(objective.name for objective in objectives if objective.name).items():
+        if times > 1:
+            raise InputError(f"{times} objectives have the name {name!r}. Give each its own.")
 
 
 def _named(objectives: list[Objective]) -> tuple[Objective, ...]:
-    """A formula with no name goes by its kind, and a reward by its own; with the rank added, if that is not clear."""
-    names = [objective.name or objective.text or objective.kind for objective in objectives]
-    shared = {name for name in names if names.count(name) > 1}
-    for rank, objective in enumerate(objectives):
-        while not objective.name and (names[rank] in shared or names.count(names[rank]) > 1):
-            names[rank] += f"_{rank + 1}"
-    return tuple(replace(objective, name=name) for objective, name in zip(objectives, names, strict=True))
+    """With no name, a formula goes by its kind and a reward by its own. A second of that name is numbered."""
+    taken, named = {objective.name for objective in objectives}, []
+    for objective in objectives:
+        plain = objective.text or objective.kind
+        free = (name for name in (numbered(plain, n) for n in count()) if name not in taken)
+        named.append(replace(objective, name=objective.name or next(free)))
+        taken.add(named[-1].name)
+    return tuple(named)
+
+
+def numbered(name: str, before: int) -> str:
+    """As in "ltl", "ltl_2" and "ltl_3"."""
+    return f"{name}_{before + 1}" if before else name
 
 
 def find_reward(objective: Objective, names: Names) -> Objective:
@@ -131,6 +140,23 @@ def find_reward(objective: Objective, names: Names) -> Objective:
     except InputError as error:
         hint = "" if names.rewards else f' Write {{ {objective.kind} = "reward" }} for it.'
         raise InputError(f"{error}{hint}" + f' "{STEPS}" counts the steps.' * (objective.kind == "cost")) from None
+
+
+def check_cost(cost: Objective, env: object, tasks: Mapping[str, Automaton]) -> None:
+    """Refuse a cost that would have no end, or that a table pays back. The `tasks` go by their names."""
+    for name, task in tasks.items():
+        if not is_finite(task):
+            raise InputError(
+                f"A cost is counted until each task is met or hopeless, but `{name}` can hold with no finite run to "
+                "meet it. Give what must hold for ever as `safety`, or rank a `reward` instead."
+            )
+    if isinstance(env, MDP) and (gains := np.argwhere((paid(env, cost) > 0) & (env.probabilities > 0))).size:
+        state, action, _ = first = gains[0]
+        raise InputError(
+            f"A cost is minus a reward, and is never negative, but in state {env.names.state(state)} the action "
+            f"{env.names.action(state, action)} earns {paid(env, cost)[*first]:g}. Make that reward 0 or less, or rank "
+            "it as a `reward`."
+        )
 
 
 def paid(mdp: MDP, objective: Objective) -> NDArray[np.float64]:

@@ -21,7 +21,7 @@ from lexjax.envs.prism.atoms import with_atoms, words_of
 from lexjax.envs.sampler import Sampler, SimulatorSampler, sample_table
 from lexjax.envs.simulator import Simulator
 from lexjax.envs.spaces import Spaces
-from lexjax.objectives import Objective, find_reward, of_kind, paid, place, read_objectives, short_form
+from lexjax.objectives import Objective, check_cost, find_reward, of_kind, paid, place, read_objectives, short_form
 from lexjax.spec.automaton.tensors import Automaton
 from lexjax.spec.compile import Rules, compile_rules, compile_safety, mentioned
 
@@ -165,6 +165,8 @@ def make_problem(
     for rank in range(len(formulas), len(listed)):
         with blaming(place(rank)):
             found.append(find_reward(listed[rank], env.names))
+            if listed[rank].kind == "cost":
+                check_cost(found[rank], env, {listed[task].name: formulas[task] for task in of_kind(listed, "ltl")})
     return assemble_ranks(env, found, formulas, discount)
 
 
@@ -231,7 +233,8 @@ def make_sampler(
     letters = tuple(
         frozenset(name for bit, name in enumerate(labels) if letter >> bit & 1) for letter in range(1 << len(labels))
     )
-    positions = tuple(env.names.reward_position(reward.text) if reward.text else 0 for reward in rewards)
+    names = env.names  # A simulator from a saved study has no code, and so shows no rewards.
+    positions = tuple(names.reward_position(each.text) if each.text and names.rewards else 0 for each in rewards)
     return SimulatorSampler(env, labels, positions), letters
 
 

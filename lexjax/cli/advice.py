@@ -19,13 +19,16 @@ from lexjax.exact.verdict import (
     reward_slack,
     solved,
 )
+from lexjax.objectives import FORMULAS, STEPS, leading_rules, of_kind, paid
 from lexjax.problem import Problem
+from lexjax.spec.verdict import is_finite
 
 if TYPE_CHECKING:
     import pandas as pd
 
 LONG_WAIT = 1e6  # steps
 _PATIENCE = 1000  # the one to suggest
+_IDLE = 100  # steps that are worth a remark
 _TURNS = 100  # A wait of more than so many patiences has another cause.
 _LARGE_MIX = 0.1  # no larger one is suggested
 _ROUNDING = 1e-7
@@ -36,7 +39,8 @@ _TINY_REWARD = 1e-35  # An update is a small share of a reward, and float32 has 
 
 def ltl_without_safety(problem: Problem, best_ltl: float) -> float:
     """The best probability of the task with no safety rule. It is computed only if it can differ."""
-    return best_ltl_without_safety(problem) if best_ltl < 1 and problem.automata.unsafe.any() else best_ltl
+    above = problem.automata.broken[:, : leading_rules(problem.objectives)]
+    return best_ltl_without_safety(problem) if best_ltl < 1 and above.any() else best_ltl
 
 
 def cost_of_safety(best: Mapping[str, Any]) -> str:
@@ -55,7 +59,7 @@ def certain_failure(
     problem: Problem, best: Mapping[str, Any], controller: Callable[[], Controller], whose: str = "this controller"
 ) -> str:
     """Say so if the safety rule is broken some day whatever is done, and tell the risks within the discount's reach."""
-    if best["safety"] != 0:
+    if best["safety"] != 0 or problem.objectives[0].kind != "safety":
         return ""
     steps = round(np.clip(1 / (1 - problem.exact_discount), *_HORIZONS))
     own, least = risks_within(problem, controller(), steps)
@@ -74,6 +78,34 @@ def impossible_task(best: Mapping[str, Any]) -> str:
     """Say so if the task fails whatever is done, even without the safety rule."""
     text = "No controller can do the task, so it constrains nothing. If a part of it must hold forever, try `G<=N`."
     return text if best["ltl_without_safety"] == 0 else ""
+
+
+def given_up(problem: Problem, best: Mapping[str, Any]) -> str:
+    """Name the formulas that have no chance. The first rank and the first task have remarks of their own."""
+    objectives = problem.objectives
+    told = [0, *of_kind(objectives, "ltl")[:1]]
+    lost = [rank for rank in of_kind(objectives, *FORMULAS) if rank not in told and best["ranked"][rank] == 0]
+    names = " or ".join(f"`{objectives[rank].name}`" for rank in lost)
+    return f"No controller that is best at the ranks above has any chance of {names}." if lost else ""
+
+
+def idling(problem: Problem, best: Mapping[str, Any]) -> str:
+    """Say so if the best controller puts a task off only because what it must pay then counts for less."""
+    objectives, mdp, formulas = problem.objectives, problem.source.value.mdp, problem.source.value.formulas
+    if mdp is None or of_kind(objectives, "cost") or not best["wait"] > _IDLE:
+        return ""
+    rewards = [objectives[rank] for rank in of_kind(objectives, "reward") if best["ranked"][rank] < 0]
+    charges = {each.text: paid(mdp, each)[mdp.probabilities > 0] for each in rewards}
+    if not charges or not all(is_finite(formulas[rank]) for rank in of_kind(objectives, "ltl")):
+        return ""
+    if not best["wait"] > _IDLE + 2 * (quickest := solve(problem, patience=1).values.wait):
+        return ""
+    name = next((name or "reward" for name, own in charges.items() if own.max() <= 0), STEPS)
+    return (
+        f"The controller idles: the task could take {figure('wait', quickest)} steps, but takes "
+        f"{figure('wait', best['wait'])}, since a discount makes what is paid later count for less. For the least "
+        f'total until the task is met, rank {{ cost = "{name}" }} after the formulas in `objectives`.'
+    )
 
 
 def long_wait(wait: float, patience: float | None, learned: bool) -> str:

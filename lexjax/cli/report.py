@@ -13,7 +13,7 @@ from lexjax.cli.controllers import write_files
 from lexjax.cli.parse import Trial
 from lexjax.cli.real import with_real_figures
 from lexjax.cli.rules import describe_rules, members_table
-from lexjax.cli.terminal import best_heading, columns, conclude, counted, figure, formulas, number, risk_row
+from lexjax.cli.terminal import WAITS, best_heading, columns, conclude, counted, figure, formulas, number, risk_row
 from lexjax.controller import Controller
 from lexjax.exact.verdict import RANKS
 from lexjax.learn import learner
@@ -181,7 +181,7 @@ def _figures(table: pd.DataFrame, words: dict[str, str], learned: bool) -> str:
     shares = {"learned": 0.5} if len(table) == 1 else _SHARES
     shares = shares if learned else {}
     rows = [["", "", best_heading(table["estimated"].iloc[0]), *shares]]
-    words = words | {"period": "steps between acceptances"}
+    words = words | WAITS
     for name in VALUES:
         if name == "period" and not table[["period", "best_period"]].gt(1 + 1e-9).any(axis=None):
             continue

@@ -1,6 +1,7 @@
 """The rules in a report: how each was read, and what a controller makes of each member of a list."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from lexjax.cli.terminal import columns, figure, shortened
@@ -11,12 +12,13 @@ if TYPE_CHECKING:
 
 
 def describe_rules(problem: "Problem", controller: Callable[[], "Controller"]) -> dict[str, Any]:
-    """The JSON key `bracketed`, and `members` if there is a list and a table. Only then is the controller fetched."""
+    """The JSON keys `bracketed` and `objectives`; and `members` if there is a list and a table to judge it on."""
     from lexjax.exact.evaluate import evaluate
 
     source = problem.source.value
     ranks = {"safety": source.safety, "ltl": source.task}
     record: dict[str, Any] = {"bracketed": {rank: automaton.bracketed for rank, automaton in ranks.items()}}
+    record["objectives"] = [asdict(objective) for objective in problem.objectives]
     if source.mdp is not None and any(automaton.members for automaton in ranks.values()):
         values = evaluate(problem, controller())
         record["members"] = {

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 BEST = ("safety", "ltl", "reward", "wait", "accurate")  # What JSON tells of the best possible values.
 
+WAITS = {"wait": "steps until the task accepts", "period": "steps between acceptances"}
+
 _WIDTH = 100
 
 
@@ -65,7 +67,7 @@ def figure(name: str, value: float, digits: int = 4) -> str:
     """One of the exact values. A probability near 1 shows three digits of what it lacks, unless that is rounding."""
     if name == "wait":
         return f"{value:,.0f}" if 1000 <= value < 1e9 else number(value)
-    if name != "reward" and 0.99 < value < 1 - 1e-12:
+    if name not in ("reward", "cost") and 0.99 < value < 1 - 1e-12:
         digits = max(digits, 2 - math.floor(math.log10(1 - value)))
     return number(value, digits)
 
@@ -75,18 +77,23 @@ def risk(safety: float) -> str:
     return number(0.0 if 1 - safety <= 1e-12 else 1 - safety, 3)
 
 
-def risk_row(safeties: Sequence[float]) -> list[list[str]]:
+def risk_row(safeties: Sequence[float], name: str = "safety") -> list[list[str]]:
     """A row to stand below some chances of safety, if any of them is too near 1 to be read at a glance."""
     small = any(0.99 <= safety < 1 - 1e-12 for safety in safeties)
-    return [["risk", "1 - safety", *map(risk, safeties)]] if small else []
+    return [["risk", f"1 - {name}", *map(risk, safeties)]] if small else []
 
 
 def formulas(problem: "Problem") -> dict[str, str]:
-    """What each of the exact values measures."""
-    source = problem.source.value
-    safety, ltl = (shortened(automaton.bracketed, 40) for automaton in (source.safety, source.task))
-    reward = f"discount {problem.exact_discount}"
-    return {"safety": safety, "ltl": ltl, "reward": reward, "wait": "steps until the task accepts"}
+    """What the figure of each objective measures, by its name."""
+    automata, words = iter(problem.source.value.formulas), {}
+    for each in problem.objectives:
+        if each.is_formula:
+            enough = "" if each.at_least is None else f", at least {each.at_least}"
+            words[each.name] = shortened(next(automata).bracketed, 40) + enough
+        else:
+            how = f"discount {problem.exact_discount}" if each.kind == "reward" else "cost until the tasks end"
+            words[each.name] = how if each.text in ("", each.name) else f"{shortened(each.text, 20)}, {how}"
+    return words
 
 
 def best_heading(estimated: bool) -> str:

@@ -158,10 +158,8 @@ def sample_table(mdp: MDP, letters: NDArray[np.int32], paid: Sequence[NDArray[np
     """The sampler of an MDP whose states show the given letters. It pays its own reward, or those `paid` [S, A, K]."""
     # Outcomes that cannot happen go last, where no word reaches them.
     order = np.argsort(mdp.probabilities == 0, axis=-1, kind="stable")
-    successors, probabilities, rewards, *later = (
-        np.take_along_axis(table, order, axis=-1)
-        for table in (mdp.successors, mdp.probabilities, *(paid or [mdp.rewards]))
-    )
+    tables = [mdp.successors, mdp.probabilities, *(paid or [mdp.rewards])]
+    successors, probabilities, rewards, *later = (np.take_along_axis(np.asarray(own), order, axis=-1) for own in tables)
     starts = np.flatnonzero(mdp.start).astype(np.int32)
     return TableSampler(
         successors=successors,

@@ -15,6 +15,7 @@ from lexjax.controller.interface import AnyController, check_controller, check_s
 from lexjax.envs.mdp import MDP
 from lexjax.exact.align import Alignment, align, read_letters
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
+from lexjax.exact.costs import total_costs
 from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait, trace_probability
 from lexjax.exact.numerics.graph import Ints
@@ -47,14 +48,14 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
     batch, policy = _read(controller)
     shape = controller.batch_shape
     objectives, count_formulas = problem.objectives, len(source.formulas)
-    rewards = [objectives[rank] for rank in of_kind(objectives, "reward")]
+    count_costs = len(of_kind(objectives, "cost"))
     rules = (*source.formulas, *source.safety.members, *source.task.members)
     observers = [(rule, read_letters(mdp, rule.labels, rule.letters)) for rule in rules]
     figures = np.empty((2 + len(objectives) + len(rules) - count_formulas, math.prod(shape)))
     lacking: set[int] = set()
     for members in _alike(*jax.tree.leaves((batch.automata, batch.coin)), batch.observations, batch.letters):
         alignment = _align(mdp, controller, batch, policy, members[0])
-        pays = [alignment.product.paying(alignment.mdp, reward) for reward in rewards]
+        pays = [alignment.product.paying(alignment.mdp, each) for each in objectives[count_formulas:]]
         twins = [members[group] for group in _alike(*(table[members] for table in policy[:-1]))]
         count = max(1, _CHUNK // alignment.product.choices.moves.nnz)
         for begin in range(0, len(twins), count):
@@ -63,7 +64,9 @@ def _evaluate(problem: Problem, controller: Any) -> Values:
             lacking |= _lacking_states(mdp, alignment, loop)
             chances = [trace_probability(loop, *observer) for observer in observers]
             found = [expected_wait(loop), acceptance_period(loop), *chances[:count_formulas]]
-            found += discounted_rewards(loop, [loop.taken @ own for own in pays], problem.exact_discount)
+            earned = [loop.taken @ own for own in pays]
+            found += total_costs(problem, loop, [-own for own in earned[:count_costs]])
+            found += discounted_rewards(loop, earned[count_costs:], problem.exact_discount)
             found += chances[count_formulas:]
             figures[:, np.concatenate(chunk)] = np.repeat(found, [len(group) for group in chunk], axis=1)
     _warn_of_lacking(mdp, lacking, stacklevel=4)

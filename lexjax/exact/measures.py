@@ -55,7 +55,7 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
         # A jump may also look better than going on only because later nodes have not jumped yet.
         better |= ~product.jump & product.jump[chosen][choices.owner] & (scores > values[choices.owner] * (1 + TIE))
         if not better.any():
-            return _from_start(values, product.start, member)
+            return from_start(values, product.start, member)
         chosen = choices.switch(chosen, better, scores)
 
 
@@ -72,7 +72,7 @@ def discounted_rewards(
     if discount > 0 and values.any():
         leave = np.full(len(values), 1 - discount)
         values = totals(loop.moves * discount, leave, values, loop.member, factors=factors, nearby=True)
-    return [_from_start(column, loop.start, loop.member) for column in values.T]
+    return [from_start(column, loop.start, loop.member) for column in values.T]
 
 
 def expected_wait(loop: ClosedLoop) -> Floats:
@@ -93,7 +93,7 @@ def expected_wait(loop: ClosedLoop) -> Floats:
         chance[hopeful] = np.where(risky[hopeful], solve(accepts[hopeful, None])[:, 0], 1)
     steps[hopeful] = solve((rows @ chance)[:, None])[:, 0]
     with np.errstate(all="ignore"):
-        wait = _from_start(steps, start, member) / _from_start(chance, start, member)
+        wait = from_start(steps, start, member) / from_start(chance, start, member)
     return np.where(np.bincount(member, start * hopeful) > 0, np.where(np.isnan(wait), np.inf, wait), np.nan)
 
 
@@ -116,7 +116,7 @@ def acceptance_period(loop: ClosedLoop) -> Floats:
         rows[:, inner], rows @ (~inner).astype(np.float64), rows @ ends, loop.member[inner], _WAIT_WORK
     )
     with np.errstate(all="ignore"):
-        chance, total = (_from_start(end, loop.start, loop.member) for end in ends.T)
+        chance, total = (from_start(end, loop.start, loop.member) for end in ends.T)
         return np.where(mixed, np.nan_to_num(total / chance, nan=np.inf, posinf=np.inf), most)
 
 
@@ -140,7 +140,7 @@ def _class_periods(loop: ClosedLoop, component: Ints, lasting: Mask) -> Floats:
     return periods
 
 
-def _from_start(values: Floats, start: Floats, member: Ints) -> Floats:
+def from_start(values: Floats, start: Floats, member: Ints) -> Floats:
     """Each controller's mean over its start nodes. Dividing by the weights keeps a sure 1 exact."""
     at = start > 0
     return np.bincount(member[at], start[at] * values[at]) / np.bincount(member[at], start[at])

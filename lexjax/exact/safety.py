@@ -7,8 +7,9 @@ from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop
 from lexjax.exact.numerics.graph import Choices, Floats, Mask
 from lexjax.exact.product import EnvironmentProduct, environment_product, problem_product, table_of
-from lexjax.exact.ranks import solve_task
-from lexjax.problem import Problem
+from lexjax.exact.ranks import solve_formulas
+from lexjax.problem import Problem, assemble
+from lexjax.spec.compile import compile_safety
 
 
 def risks_within(problem: Problem, controller: AnyController, steps: int) -> tuple[float, float]:
@@ -21,10 +22,11 @@ def risks_within(problem: Problem, controller: AnyController, steps: int) -> tup
 
 
 def best_ltl_without_safety(problem: Problem) -> float:
-    """The best probability of the task if the safety rule were dropped."""
-    product = problem_product(problem)
-    found = solve_task(product, np.ones(len(product.jump), bool), np.asarray(problem.automata.failed)[product.memory])
-    return float(np.average(found.values, weights=product.start))
+    """The best probability of the first task if the safety rules were dropped."""
+    source = problem.source.value
+    alone = assemble(table_of(problem), compile_safety("true"), source.task, source.discount)
+    product = problem_product(alone)
+    return float(np.average([*solve_formulas(alone, product)][1].values, weights=product.start))
 
 
 def _least_risk(choices: Choices, unsafe: Mask, steps: int) -> Floats:

@@ -16,6 +16,7 @@ from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
+from lexjax.exact.costs import solve_cost
 from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
@@ -152,15 +153,18 @@ def _lengthen(earns: Callable[[float], float], patience: float, bound: float) ->
 def _solve_ranks(problem: Problem) -> _Ranks:
     """Each rank in turn, over the choices that the one above it keeps."""
     product, objectives, mdp = problem_product(problem), problem.objectives, table_of(problem)
-    if any(objective.at_least is not None or objective.kind == "cost" for objective in objectives):
-        raise InputError("`solve` cannot meet a budget or a cost yet. Remove it.")
+    if any(objective.at_least is not None for objective in objectives):
+        raise InputError("`solve` cannot meet a budget yet. Remove it.")
     found, leading = list(solve_formulas(problem, product)), leading_rules(objectives)
-    best = [_from_start(rank.values, product.start) for rank in found]
     kept = found[-1].kept if found else np.ones(len(product.jump), bool)
     pursued = [rank.values for rank in found[leading:]] or [np.ones(len(product.start))]
     chance, hopeless = np.max(pursued, axis=0), np.zeros(len(product.start), bool)
     if found[leading:]:
-        hopeless = np.all([rank.hopeless for rank in found[leading:]], axis=0)
+        hopeless = np.all([np.asarray(rank.hopeless) for rank in found[leading:]], axis=0)
+    for place in of_kind(objectives, "cost"):
+        found.append(solve_cost(problem, product, kept, -product.paying(mdp, objectives[place])))
+        kept = found[-1].kept
+    best = [_from_start(rank.values, product.start) for rank in found]
 
     nodes = reached(product.choices.only(kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
     used = product.part(kept & nodes[product.choices.owner])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError
 from lexjax.spec.automaton.alphabet import Alphabet
-from lexjax.spec.automaton.graph import reaching
+from lexjax.spec.automaton.graph import components, reaching
 from lexjax.spec.automaton.tensors import Automaton, to_graph
 from lexjax.spec.compile import compile_ltl
 
@@ -21,7 +21,7 @@ class TraceCheck:
         self.verdict: Literal["open", "broken", "met"] = "open"
         self._labels = automaton.labels
         # Until its ε-move an automaton loses nothing, so a run that makes none decides if a rule is broken.
-        self._runs = [_Run(automaton, "broken", automaton.sink), _Run(automaton, "met", _sure_states(automaton))]
+        self._runs = [_Run(automaton, "broken", automaton.sink), _Run(automaton, "met", sure_states(automaton))]
         if (automaton.jumps >= 0).any():  # Every word may be accepted, though no one ε-move serves them all.
             with suppress(InputError):  # A HOA file has no formula to negate.
                 opposite = compile_ltl(f"!({automaton.formula})", labels=automaton.labels)
@@ -51,7 +51,14 @@ class _Run:
         return None
 
 
-def _sure_states(automaton: Automaton) -> NDArray[np.bool_]:
+def is_finite(automaton: Automaton) -> bool:
+    """Whether each word that it accepts is met after finitely many steps, and with no ε-move."""
+    component = np.array(components([set(row) for row in automaton.next.tolist()]))
+    recurring = automaton.accepting & (component[automaton.next] == component[:, None])
+    return not (automaton.jumps >= 0).any() and not recurring[~sure_states(automaton)].any()
+
+
+def sure_states(automaton: Automaton) -> NDArray[np.bool_]:
     """[Q] the states that accept every word with no ε-move."""
     alphabet = Alphabet(automaton.labels, automaton.letters)
     graph = to_graph(automaton, alphabet)

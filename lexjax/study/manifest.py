@@ -167,7 +167,7 @@ def _same_formulas(then: Problem, now: Problem) -> bool:
 
 
 def _same_automata(first: Problem, second: Problem) -> bool:
-    def automata(problem: Problem) -> tuple[Automaton, Automaton]:
+    def automata(problem: Problem) -> tuple[Automaton, ...]:
         return problem.source.value.formulas
 
     return all(_equal(*pair, _AUTOMATON) for pair in zip(automata(first), automata(second), strict=True))

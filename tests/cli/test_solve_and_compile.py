@@ -86,7 +86,7 @@ def test_compile_writes_and_reads_hoa(command):
 
 def test_an_example_can_be_listed_printed_and_used(command):
     names = list(command("examples", "--json").json)
-    assert len(names) == 18 and [line.split()[0] for line in command("examples").out.splitlines()] == names
+    assert len(names) == 19 and [line.split()[0] for line in command("examples").out.splitlines()] == names
     Path("mine.toml").write_text(command("examples", "must_mix").out, encoding="utf-8")
     assert command("solve", "mine.toml", "--json").json == command("solve", "must_mix", "--json").json
 

@@ -4,12 +4,15 @@ import gc
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lexjax.cli import options
 from lexjax.cli.controllers import check_fallback, check_files, write_files
 from lexjax.cli.rules import describe_rules, members_table
-from lexjax.cli.terminal import BEST, best_heading, columns, conclude, figure, formulas, risk_row
+from lexjax.cli.terminal import BEST, WAITS, best_heading, columns, conclude, figure, formulas, risk_row
+
+if TYPE_CHECKING:
+    from lexjax.problem import Problem
 
 
 def solve(
@@ -40,16 +43,19 @@ def solve(
     record = {name: getattr(best.values, name) for name in (*BEST, "period", "estimated", "mismatched")}
     record["ltl_without_safety"] = advice.ltl_without_safety(loaded, best.values.ltl)
     record |= {"controller_reward": best.controller_reward, "patience": steps}
+    record |= {"ranked": best.values.ranked, "controller_ranked": best.controller_ranked}
     remarks = [
         advice.certain_failure(loaded, record, lambda: best.controller),
         advice.cost_of_safety(record),
         advice.impossible_task(record),
+        advice.given_up(loaded, record),
+        advice.idling(loaded, record),
         advice.long_wait(best.values.wait, None if every is None else steps, learned=False),
         advice.estimated(loaded),
         loaded.vocabulary.value.names.mismatch,
     ]
     rules = describe_rules(loaded, lambda: best.controller)
-    blocks = (_table(record, formulas(loaded)), members_table(rules, "the solver's controller"))
+    blocks = (_table(record, loaded), members_table(rules, "the solver's controller"))
     results = record | rules if as_json else "\n\n".join(filter(None, blocks))
     if record["estimated"]:
         from lexjax.cli.real import with_real_figures
@@ -59,14 +65,16 @@ def solve(
     write_files(controller or [], best.controller, loaded, "the controller")
 
 
-def _table(record: dict[str, Any], words: dict[str, str]) -> str:
+def _table(record: dict[str, Any], problem: "Problem") -> str:
     """The best values, and beside them what the controller earns and how long it takes."""
-    rows = [[name, words[name], figure(name, record[name], digits=7), ""] for name in ("safety", "ltl", "reward")]
-    rows[-1][-1] = figure("reward", record["controller_reward"], digits=7)
-    rows[1:1] = [[*row, ""] for row in risk_row([record["safety"]])]
-    rows.append(["wait", words["wait"], "", figure("wait", record["wait"])])
+    rows, words = [], formulas(problem)
+    for each, best, own in zip(problem.objectives, record["ranked"], record["controller_ranked"], strict=True):
+        earned = figure(each.kind, own, digits=7) if each.kind == "reward" else ""
+        rows.append([each.name, words[each.name], figure(each.kind, best, digits=7), earned])
+        rows += [[*row, ""] for row in risk_row([best], each.name) if each.kind == "safety"]
+    rows.append(["wait", WAITS["wait"], "", figure("wait", record["wait"])])
     if record["period"] > 1:
-        rows.append(["period", "steps between acceptances", "", figure("wait", record["period"])])
+        rows.append(["period", WAITS["period"], "", figure("wait", record["period"])])
     patience = figure("wait", record["patience"]) if math.isfinite(record["patience"]) else "never"
     rows.append(["patience", "steps until it heads for the task", "", patience])
     return columns([["", "", best_heading(record["estimated"]), "controller"], *rows], left=2)

@@ -36,12 +36,15 @@ class Optimum:
     accurate: bool
 
 
-def optimise(objective: Objective, max_steps: float = np.inf) -> Optimum:
-    """Solve an objective that every policy leaves, within `max_steps` on average if such a bound is known."""
+def optimise(objective: Objective, max_steps: float = np.inf, start: Ints | None = None) -> Optimum:
+    """Solve an objective that every policy leaves, within `max_steps` on average if such a bound is known.
+
+    If some policies never leave, and lose without end, give a `start` that does leave.
+    """
     if objective.complementary:
         return _best_chance(objective)
     affordable = ACCURACY / 4 / max_steps  # A loss of this share at every step is still within the accuracy.
-    policy = iterate(objective, switch=max(affordable, SWITCH))
+    policy = iterate(objective, start, switch=max(affordable, SWITCH))
     if affordable >= SWITCH and np.all(policy.advantage <= affordable * policy.magnitude):
         return Optimum(policy.chosen, policy.totals, policy.advantage >= -affordable * policy.magnitude, True)
     return _confirmed(objective, policy) or _in_decimals(objective, policy)
