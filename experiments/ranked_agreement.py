@@ -54,7 +54,7 @@ def against_spot(rng):
     gaps = np.subtract([*best.values.ranked, *had], [*wanted, *wanted[:count]])
     alone = (ranked_values(process, [formula], DISCOUNT)[0] for formula in formulas[1:])
     conflict = any(free > value + 1e-6 for free, value in zip(alone, wanted[1:], strict=False))
-    return np.abs(gaps).max(), _between(wanted[:count]), conflict
+    return np.abs(gaps).max(), _between(wanted[:count]), conflict, np.nan
 
 
 def evaluate_against_spot(rng):
@@ -66,19 +66,38 @@ def evaluate_against_spot(rng):
     controller = random_controller(rng, problem, lexjax.solve(problem).controller)
     wanted = ranked_values(closed_loop(problem.mdp, controller, rewards), formulas, DISCOUNT)
     found = lexjax.evaluate(problem, controller).ranked
-    return np.abs(np.subtract(found, wanted[: len(found)])).max(), _between(wanted[: len(spelt)]), np.nan
+    return np.abs(np.subtract(found, wanted[: len(found)])).max(), _between(wanted[: len(spelt)]), np.nan, np.nan
 
 
 def against_storm(rng):
-    """Likewise for `multilex`, which takes no `F G` and no reward. All NaN if it has no answer."""
+    """Likewise for `multilex`, which takes no `F G` and no reward; all NaN if it has no answer. And if it was beaten.
+
+    Where `solve` claims more, Storm checks the chain of `solve`'s controller, and that is the figure to agree with.
+    """
     from experiments.solver_storm import best_in_order, best_probability, to_storm
 
     problem, spelt, _ = random_ranks(rng, shapes=("G F {}", "F {}", "G F {} & G F {}"))
     if (wanted := best_in_order(model := to_storm(problem.mdp), spelt)) is None:
-        return np.nan, np.nan, np.nan
-    found = lexjax.solve(problem).values.ranked[: len(spelt)]
+        return np.nan, np.nan, np.nan, np.nan
+    best = lexjax.solve(problem, mix=0, patience=1)
+    found = np.array(best.values.ranked[: len(spelt)])
+    if beaten := next((gap > 0 for gap in found - wanted if abs(gap) > 1e-5), False):
+        chain = to_storm(_chain(problem.mdp, best.controller))
+        wanted = [best_probability(chain, formula, precision=1e-9) for formula in spelt]
     conflict = any(best_probability(model, own) > value + 1e-4 for own, value in zip(spelt, wanted, strict=True))
-    return np.abs(np.subtract(found, wanted)).max(), _between(wanted), conflict
+    return np.abs(found - wanted).max(), _between(wanted), conflict, beaten
+
+
+def _chain(mdp, controller):
+    from experiments.solver_reference import closed_loop
+
+    start, describe = closed_loop(mdp, controller)
+    nodes, rows = list(start), []
+    for node in nodes:  # The list grows as it is read.
+        rows.append(describe(node)[1][0][1])
+        nodes += [successor for successor in rows[-1] if successor not in nodes]
+    labels = dict(zip(mdp.names.labels, mdp.labels[[node[0] for node in nodes]].T, strict=True))
+    return lexjax.from_dense(np.array([[[row.get(node, 0) for node in nodes]] for row in rows]), labels=labels)
 
 
 def resource_gathering(steps=2**16):
@@ -91,9 +110,9 @@ def resource_gathering(steps=2**16):
 
 
 def compare(route, seeds):
-    """The three results of a route, as arrays with an entry for each seed."""
+    """The four results of a route, as arrays with an entry for each seed."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Every controller breaks")
+        warnings.filterwarnings("ignore", "Every controller breaks|No reachable state")
         return np.array([route(np.random.default_rng(seed)) for seed in seeds], float).T
 
 
@@ -120,7 +139,8 @@ def main():
         rows.append([name, f"{np.isfinite(gaps).sum()} of {count}", *counts, f"{np.nanmax(gaps):.1e}"])
         if wrong := np.flatnonzero(gaps > 1e-5).tolist():
             print(f"{name}: they disagree on the seeds {wrong}.")
-    print_table(["Comparison", "Answered", "A chance inside (0, 1)", "Ranks conflict", "Largest difference"], rows)
+    kinds = ["A chance inside (0, 1)", "Ranks conflict", "`multilex` beaten"]
+    print_table(["Comparison", "Answered", *kinds, "Largest difference"], rows)
 
 
 if __name__ == "__main__":

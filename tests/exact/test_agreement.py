@@ -30,7 +30,7 @@ def test_all_three_levels_agree_with_deterministic_automata(route):
 )
 def test_any_ranks_agree_with_other_tools(route, tool, count, accuracy):
     pytest.importorskip(tool)
-    gaps, between, conflict = ranked.compare(route, range(count))
+    gaps, between, conflict, _ = ranked.compare(route, range(count))
     assert np.nanmax(gaps) < accuracy and np.nansum(between) >= 4
     assert route is ranked.evaluate_against_spot or np.nansum(conflict) >= 4
 
