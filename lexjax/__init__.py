@@ -23,7 +23,9 @@ _PUBLIC = {
     "Masks": "shield.masks",
     "Outcome": "product",
     "Problem": "problem",
+    "ProductEnv": "agents.wrapper",
     "ProductState": "product",
+    "PureProductEnv": "agents.pure",
     "Rollout": "controller.rollout",
     "Run": "learn.run",
     "Shield": "shield.wrapper",
@@ -72,6 +74,8 @@ __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
     from lexjax._util.errors import InputError as InputError
+    from lexjax.agents.pure import PureProductEnv as PureProductEnv
+    from lexjax.agents.wrapper import ProductEnv as ProductEnv
     from lexjax.assessment.assess import assess as assess
     from lexjax.assessment.result import Assessment as Assessment
     from lexjax.controller.rollout import Rollout as Rollout

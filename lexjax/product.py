@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
 
 def product_start(key: jax.Array, problem: Problem) -> ProductState:
     """Draw a start state, with both automata at their start."""
-    return sample_start(_bits(key), problem)
+    return sample_start(random_words(key), problem)
 
 
 def product_choices(problem: Problem, state: ProductState) -> jax.Array:
@@ -46,9 +46,14 @@ def product_step(key: jax.Array, problem: Problem, state: ProductState, choice: 
 
     In place of a choice that is not available, or is out of range, it takes the state's first available action.
     """
+    return sample_step(random_words(key), problem, state, available_choice(problem, state, choice))
+
+
+def available_choice(problem: Problem, state: ProductState, choice: Any) -> jax.Array:
+    """The choice, or the first available action in its place."""
     available, choice = product_choices(problem, state), jnp.asarray(choice, jnp.int32)
     valid = available.at[choice].get(mode="fill", fill_value=False, wrap_negative_indices=False)
-    return sample_step(_bits(key), problem, state, jnp.where(valid, choice, jax.lax.argmax(available, 0, jnp.int32)))
+    return jnp.where(valid, choice, jax.lax.argmax(available, 0, jnp.int32))
 
 
 def sample_start(bits: Bits, problem: Problem) -> ProductState:
@@ -75,6 +80,7 @@ def sample_step(bits: Bits, problem: Problem, state: ProductState, choice: jax.A
     )
 
 
-def _bits(key: jax.Array) -> Bits:
+def random_words(key: jax.Array) -> Bits:
+    """The randomness of one step."""
     words = jax.random.bits(key, (2,), jnp.uint32)
     return words[0], words[1]

@@ -26,6 +26,7 @@ LAYERS = [
     {"assessment"},
     {"io"},
     {"learn", "exact"},
+    {"agents"},
     {"controller"},
     {"product"},
     {"problem", "automata", "objectives", "schemes"},

@@ -12,6 +12,8 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax._util.fingerprint import fingerprint
+from lexjax.agents.agent import Agent
+from lexjax.agents.wrapper import Product
 from lexjax.assessment.episodes import Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED
@@ -20,7 +22,7 @@ from lexjax.assessment.request import Request
 from lexjax.assessment.result import Assessment
 from lexjax.assessment.sampled import run_sampled
 from lexjax.controller.interface import AnyController, check_controller, flattened
-from lexjax.envs.gym.spaces import read_actions
+from lexjax.envs.gym.spaces import check_single_env
 from lexjax.envs.gym.wrappers import time_limit
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.labelling import Labels
@@ -51,6 +53,7 @@ def assess(
     Args:
         env: an `MDP`, a `Simulator` or a Gymnasium environment, where the controller's own formulas are judged. Or a
             `Problem`, which brings its labels, formulas and discount; a stack of them is broadcast against the batch.
+            A `ProductEnv` stands for what it was made from.
         controller: one, or a batch with any leading axes. All meet the same random numbers.
         labels: for a Gymnasium environment, as for `estimate`.
         discount: by default the problem's, or 0.99. With 1, `reward` is the plain sum.
@@ -63,6 +66,9 @@ def assess(
     if steps is not None and horizon is not None:
         raise InputError("`steps` is another name for `horizon`. Give only `horizon`.")
     steps = steps if horizon is None else horizon
+    if isinstance(product := getattr(env, "unwrapped", None), Product):
+        env, labels = product.problem or product.env, product.labels if labels is None else labels
+        steps = product.walk.terms.horizon if steps is None else steps
     _check(env, controller, labels)
     stack = env.batch_shape if isinstance(env, Problem) else ()
     try:
@@ -165,12 +171,14 @@ def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
             caveats = {name: True for name, raised in flags.items() if raised}
             yield _Given(partial(run_sampled, env, formulas), discount, DEFAULT_STEPS, caveats)
         else:
-            read_actions(env)
+            check_single_env(env)
             yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})
 
 
 def _sees_no_way(batch: AnyController, episodes: Episodes) -> np.ndarray:
     """[B] whether a controller holds its task to be hopeless at every start, and no episode proved it wrong."""
+    if isinstance(batch, Agent):
+        return np.zeros(len(batch), bool)
     rules = batch.rules()
     starts = np.isin(batch.observations, episodes.start) & rules.known[..., 0]
     hopeful = (starts & (rules.pursuit[..., 0] >= 0)).any(axis=1) | (episodes.progress.first >= 0).any(axis=1)

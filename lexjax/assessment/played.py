@@ -4,7 +4,7 @@ Axes: B controllers, N episodes, and X states of all the episodes, end to end.
 """
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lexjax._util.errors import InputError
+from lexjax.agents.agent import Agent, Player
 from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
 from lexjax.assessment.request import Request
 from lexjax.automata import find_columns
@@ -34,17 +35,12 @@ def run_played(
     env: Any, labels: Labels | None, formulas: Formulas | None, batch: AnyController, request: Request
 ) -> tuple[Episodes, Monitors]:
     """Run controllers that differ only in their policies, and judge them by `formulas`, or else their own."""
-    words = batch[0].vocabulary.value
-    observer = _observer(env, labels, words.names)
-    names = observer.naming.labels
-    fix = "Pass `labels`, as for lexjax.estimate or from_gymnasium."
-    check_fit(batch[0], len(read_actions(env)), Names(names), fix)
+    words, records = batch[0].vocabulary.value, []
     seen: dict[tuple[bool, ...], int] = {}
-    reader, records = Reader(env, observer.labeller), []
     for controller in batch:  # type: ignore[attr-defined]
-        player, record = _Player(controller, names), _Record(seen)
+        (names, play), record = _prepare(env, labels, controller), _Record(seen)
         for seed in request.seeds(request.episodes).tolist():
-            _play(reader, observer.spaces, player, record, seed, request)
+            play(record, seed, request)
         records.append(record)
     letters = tuple(frozenset(name for name, holds in zip(names, shown, strict=True) if holds) for shown in seen)
     formulas = formulas or own_formulas(batch[0])
@@ -52,6 +48,17 @@ def run_played(
     monitors = make_monitors(recompiled(formulas, None if few else (*words.letters, *letters)), batch[0], letters)
     judged = [record.judged(monitors, request.steps) for record in records]
     return jax.tree.map(lambda *rows: np.stack(rows), *judged), monitors
+
+
+def _prepare(env: Any, labels: Labels | None, controller: AnyController) -> tuple[tuple[str, ...], Callable[..., None]]:
+    """The names of the labels, and a function that plays one episode into a record."""
+    if isinstance(controller, Agent):
+        player = Player(controller, env, labels)
+        return player.labels, partial(_play_agent, player)
+    num_actions, observer = len(read_actions(env)), _observer(env, labels, controller.vocabulary.value.names)
+    names = observer.naming.labels
+    check_fit(controller, num_actions, Names(names), "Pass `labels`, as for lexjax.estimate or from_gymnasium.")
+    return names, partial(_play, Reader(env, observer.labeller), observer.spaces, _Player(controller, names))
 
 
 def _observer(env: Any, labels: Labels | None, names: Names) -> Observer:
@@ -124,8 +131,8 @@ class _Record:
         self._letters, self._accepted = array("i"), array("b")  # [X]
         self._episodes: list[tuple[int, bool, float, bool, int]] = []
 
-    def add_state(self, shown: Observed, accepted: bool) -> None:
-        self._letters.append(self._seen.setdefault(shown.labels, len(self._seen)))
+    def add_state(self, labels: tuple[bool, ...], accepted: bool) -> None:
+        self._letters.append(self._seen.setdefault(labels, len(self._seen)))
         self._accepted.append(accepted)
 
     def end_episode(self, terminated: bool, reward: float, unknown: bool, start: int) -> None:
@@ -150,15 +157,32 @@ def _play(reader: Reader, spaces: Spaces, player: _Player, record: _Record, seed
     for time in range(request.steps + 1):
         shown = Observed(spaces.checked_number(reader.observation), reader.terminated, reader.labels)
         column, known, accepted = player.step(shown)
-        record.add_state(shown, accepted)
+        record.add_state(shown.labels, accepted)
         if shown.terminal or truncated or time == request.steps:
             break
         if not unknown:
             masked = (mask := reader.mask()) is not None and not mask[column]
             unknown = not known or masked or (binned and not spaces.inside(reader.observation))
         _, _, _, truncated, _ = reader.step(spaces.first_action + column)
-        total += (reader.reward[0] if isinstance(reader.reward, tuple) else reader.reward) * request.discount**time
+        total += _reward(reader) * request.discount**time
     record.end_episode(shown.terminal, total, unknown, start)
+
+
+def _play_agent(player: Player, record: _Record, seed: int, request: Request) -> None:
+    player.reset(seed)
+    reader, total = player.reader, 0.0
+    for time in range(request.steps):
+        labels, (accepted, truncated) = reader.labels, player.step()
+        record.add_state(labels, accepted)
+        total += _reward(reader) * request.discount**time
+        if reader.terminated or truncated:
+            break
+    record.add_state(reader.labels, player.accepting)
+    record.end_episode(reader.terminated, total, False, -1)
+
+
+def _reward(reader: Reader) -> float:
+    return reader.reward[0] if isinstance(reader.reward, tuple) else reader.reward
 
 
 @jax.jit

@@ -1,4 +1,4 @@
-"""From a run, or from a table of choices, to a controller."""
+"""From a run, or from a policy, to a controller."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,10 +7,11 @@ from typing import Any
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from lexjax._compat import synchronous as old
 from lexjax._util.errors import InputError
+from lexjax.agents.agent import controller_of_policy
+from lexjax.agents.tables import shared
 from lexjax.controller import Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
 from lexjax.learn.episodes import extract as episodes
@@ -36,14 +37,19 @@ def make_controller(
     30 / (1 - discount). With None it only mixes, as in the paper, and so it does with "auto" after the presets `paper`
     and `csrl`. `fallback` is as in `Controller.with_fallback`.
 
-    In place of a run, `policy` takes a choice for each state and memory, [S, M]. The controller plays just that, with
-    no mixing or patience. Where a choice is not available, it takes the first action that is.
+    In place of a run, `policy` takes choices [S, M], probabilities [S, M, C], a batch of either, or a function from an
+    observation of `ProductEnv` to one of those. If the function has a parameter `action_masks`, it gets the mask. The
+    controller plays just that, with no mixing or patience. Where a choice is not available, it takes the first action
+    that is. For a function, pass as `problem` the `ProductEnv` that it was trained on. If that is round a Gymnasium
+    environment, the controller has no table: `assess` takes it, and so does `policy`, with a problem that has one.
     """
     patience = check_patience(patience)
     if policy is not None and (run is not None or not isinstance(patience, str | None)):
         raise InputError("A `policy` is played as it is. Give it without a `run` or a `patience`.")
     controller = (
-        _of_a_run(problem, _fitting(problem, run), patience) if policy is None else _of_choices(problem, policy)
+        _of_a_run(problem, _fitting(problem, run), patience)
+        if policy is None
+        else controller_of_policy(problem, policy)
     )
     return controller if fallback is None else controller.with_fallback(fallback)
 
@@ -80,8 +86,8 @@ def _of_a_run(problem: Problem, run: Run, patience: Patience) -> Controller:
     if isinstance(run.state, old.OldSynchronous):
         tables = old.policy(run.state, run.table, run.done, run.rounds, problem.discount, steps)
         extra = run.batch_shape[: len(run.batch_shape) - len(problem.batch_shape)]
-        shared = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, extra + leaf.shape), _shared(problem))
-        return Controller(**shared, **tables)
+        parts = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, extra + leaf.shape), shared(problem))
+        return Controller(**parts, **tables)
     return _extract(replace(problem, source=None), run, jnp.float32(steps))  # type: ignore[arg-type]
 
 
@@ -98,35 +104,3 @@ def _of_a_learner(problem: Problem, run: Run, patience: Patience) -> Controller:
         return controller_of(run.hyper, problem, run.state, patience)
     axis = 0 if len(problem.batch_shape) == len(run.batch_shape) else None
     return jax.vmap(partial(_of_a_learner, patience=patience), (axis, 0))(problem, run)
-
-
-def _of_choices(problem: Problem, policy: Any) -> Controller:
-    (states, memories, choices, _), policy = table_shape(problem), jnp.asarray(policy)
-    if policy.shape != (states, memories) or not jnp.issubdtype(policy.dtype, jnp.integer):
-        raise InputError(
-            f"`policy` holds {policy.dtype} in the shape {policy.shape}. Give an integer for each state and memory, "
-            f"in the shape {(states, memories)}."
-        )
-    if not isinstance(policy, jax.core.Tracer) and not 0 <= np.min(policy) <= np.max(policy) < choices:
-        raise InputError(
-            f"`policy` has choices from {policy.min()} to {policy.max()}. Give them from 0 to {choices - 1}."
-        )
-    actions, jumps = jnp.asarray(problem.env.available), problem.automata.jumps >= 0
-    offered = jnp.concatenate([jnp.repeat(actions[:, None], memories, 1), jnp.repeat(jumps[None], states, 0)], -1)
-    allowed = (jax.nn.one_hot(policy, choices, dtype=bool) & offered).any(-1)
-    greedy = jnp.where(allowed, policy, offered.argmax(-1)).astype(jnp.int32)
-    return Controller(
-        **_shared(problem),
-        kept=jax.nn.one_hot(greedy, choices, dtype=bool),
-        greedy=greedy,
-        pursuit=jnp.full_like(greedy, -1),
-        known=jnp.ones_like(greedy, bool),
-        mix=jnp.float32(0),
-        patience=jnp.float32(jnp.inf),
-    )
-
-
-def _shared(problem: Problem) -> dict[str, Any]:
-    """What a controller takes from its problem."""
-    seen = {"observations": problem.env.observations, "letters": problem.env.letters}
-    return seen | {"automata": problem.automata, "vocabulary": problem.vocabulary}

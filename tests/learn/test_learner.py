@@ -59,7 +59,7 @@ def test_a_faulty_learner_is_told_what_is_wrong(changes, words):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [(lambda p: p[:2], "in the shape"), (lambda p: p + 0.5, "holds float32"), (lambda p: p + 2, "from 0 to 1")],
+    [(lambda p: p[:2], "in the shape"), (lambda p: p + 0.5, "holds float64"), (lambda p: p + 2, "from 0 to 1")],
 )
 def test_a_policy_that_does_not_fit_is_refused(change, words):
     with pytest.raises(lexjax.InputError, match=words):

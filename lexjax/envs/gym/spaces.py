@@ -28,13 +28,17 @@ def flatten_observation(space: Any, observation: Any) -> int:
     return Numbered(number) if spaces.scalar and not spaces.plain else number
 
 
+def check_single_env(env: Any) -> None:
+    """Refuse all but one Gymnasium environment."""
+    if not isinstance(env, require("gymnasium", "gymnasium").Env):
+        raise wrong(env, "The environment", "a single Gymnasium environment, such as gymnasium.make(...) returns")
+
+
 def read_actions(env: Any) -> range:
     """The actions of an environment."""
-    gymnasium = require("gymnasium", "gymnasium")
-    if not isinstance(env, gymnasium.Env):
-        raise wrong(env, "The environment", "a single Gymnasium environment, such as gymnasium.make(...) returns")
+    check_single_env(env)
     space = env.action_space
-    if not isinstance(space, gymnasium.spaces.Discrete):
+    if not isinstance(space, require("gymnasium", "gymnasium").spaces.Discrete):
         raise InputError(
             f"The action space is {space}, not Discrete. List the actions to choose from, and wrap it: gymnasium."
             "wrappers.TransformAction(env, lambda i: actions[i], gymnasium.spaces.Discrete(len(actions)))."
