@@ -1,52 +1,57 @@
-"""What each part of the episodic learner is worth: the share solved when that part alone is changed."""
+"""What each part of the default learner is worth: the problems solved when that part alone is switched off.
+
+It runs the Numba copy, which compiles once for all shapes, and is first seen to keep the choices that lexjax does.
+"""
 
 import argparse
+from dataclasses import replace
+
+import jax
+import numpy as np
 
 import lexjax
-from experiments.learner_success import EXAMPLES, share
-from experiments.random_problems import REPORT_SEED, draw_problems
+from experiments.families import add_options, drawn, short_at
+from experiments.learner_success import EXAMPLES
+from experiments.numba_baseline import Parts, as_controller, check_agreement, learn
 from experiments.timing import print_table
-from lexjax.learn.learners import PRESETS
-from lexjax.learn.settings import decaying, settings, with_settings
 
-NO_LOSS_TABLE = {"stuck_loss": 0, "ltl_bonus": 0.1, "ltl_step_size.end": 0.002}
-FROM_START = settings(PRESETS["from_start"])
 CHANGES = {
-    "the defaults": {},
-    "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE
-    | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
-    "no interest": {"safety_interest": 0, "loss_interest": 0},
-    "no scaling with the budget": {f"{name}.scaling": 0 for name in decaying(lexjax.Hyper())},
-    "no undoing": {"undo": False},
-    "ε-moves judged for safety": {"safe_jumps": False},
-    "counterfactual updates": {"counterfactual": True},
-    "every episode from the start (`from_start`)": FROM_START,
-    "the same, with counterfactual updates": FROM_START | {"counterfactual": True},
+    "Nothing": ({}, {}),
+    "The long watch": ({"watch": 0.0025}, {}),
+    "The first survey, for any way": ({}, {"hope": False}),
+    "Anchors": ({}, {"anchors": False}),
+    "Surveys that choose the policy": ({}, {"surveys": False}),
+    "Epochs after the first": ({"chance_change": 1}, {}),
+    "The delay": ({"delay": 0}, {}),
+    "The survey for ties": ({}, {"ties": False}),
+    "Ties among gambles": ({"tie": 0}, {}),
+    "The golden ratio": ({}, {"golden": False}),
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, help="only the first so many; counterfactual updates are slow")
-    parser.add_argument("--examples", nargs="+", default=EXAMPLES)
-    parser.add_argument("--seeds", type=int, default=4, help="for each example")
-    parser.add_argument("--example-steps", type=int, default=2**20)
-    parser.add_argument("--problems", type=int, default=48)
-    parser.add_argument("--problem-steps", type=int, default=2**22)
+    parser.add_argument("--counts", nargs="+", default=["ledges=40", "fresh=100", "large=20", "plants=20"])
+    parser.add_argument("--rows", type=int, nargs="+", default=range(len(CHANGES)))
+    add_options(parser)
     options = parser.parse_args()
-    lexjax.use_all_cores()
-    problems = {str(number): each for number, each in enumerate(draw_problems(REPORT_SEED, options.problems))}
+    check_agreement(lexjax.load_problem("safe_yet_effective"))
+    short = [problem for problem in map(lexjax.load_problem, EXAMPLES) if not problem.vocabulary.value.listed]
+    families = {"examples": [(problem, lexjax.solve(problem)) for problem in short]}
+    families |= {name: drawn(name, int(n), options) for name, n in (each.split("=") for each in options.counts)}
 
-    def rows():
-        for name, changes in list(CHANGES.items())[: options.rows]:
-            hyper = with_settings(lexjax.Hyper(), changes)
-            row = [name, share(lexjax.sweep(options.examples, None, hyper=hyper, **each_example).table)]
-            yield row + (
-                [share(lexjax.sweep(problems, steps=options.problem_steps, hyper=hyper).table)] if problems else []
-            )
+    def row(name):
+        hyper, parts = replace(lexjax.Synchronous(), **CHANGES[name][0]), Parts(**CHANGES[name][1])
+        solved, passes = dict.fromkeys(families, 0), []
+        for family, cases in families.items():
+            for number, (problem, best) in enumerate(cases):
+                tables, _, count = learn(jax.random.key(number), problem, hyper, parts)
+                solved[family] += short_at(problem, best, as_controller(tables, best.controller)) == ""
+                passes.append(count)
+        return [name, *solved.values(), f"{np.median(passes):,.0f}"]
 
-    each_example = {"seeds": options.seeds, "steps": options.example_steps}
-    print_table(["Learner", "Examples", *(["Random problems"] if problems else [])], rows())
+    header = ["Without", *(f"{len(cases)} {name}" for name, cases in families.items()), "Median passes"]
+    print_table(header, (row(list(CHANGES)[number]) for number in options.rows))
 
 
 if __name__ == "__main__":

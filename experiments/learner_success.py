@@ -1,21 +1,17 @@
-"""How often a learner solves a set of problems, with its default settings and budget.
+"""How often the default learner solves a set of problems, with its default settings and budget.
 
-python -m experiments.learner_success examples | FOLDER | random [--scale 6] [--seeds N] [--preset episodes]
+python -m experiments.learner_success examples | FOLDER [--seeds 64]
+python -m experiments.learner_success ledges | fresh | large | plants | ranked [--count 200] [--simulators]
 """
 
 import argparse
-from dataclasses import replace
+from collections import Counter, defaultdict
 from pathlib import Path
 
-import jax
-import numpy as np
-
 import lexjax
-from experiments.random_problems import REPORT_SEED, draw_problems
-from experiments.timing import keys, print_table
-from lexjax.exact.verdict import RANKS, least_reward, shortfall
+from experiments.families import FAMILIES, add_options, drawn, learn_all, short_at
+from experiments.timing import print_table
 from lexjax.io.problem_file import examples
-from lexjax.learn.learners import PRESETS
 
 EXAMPLES = list(examples())
 
@@ -24,55 +20,45 @@ def share(runs):
     return f"{runs['solved'].sum()} of {len(runs)}"
 
 
-def row(source, seeds, hyper):
+def row(source, seeds):
     """With no reward, the solver's wait is the least that the best probabilities allow."""
     problem = lexjax.load_problem(source)
-    study, least = lexjax.sweep(problem, seeds=seeds, hyper=hyper), lexjax.solve(problem).values.wait
-    runs = study.table
-    mixing = [lexjax.evaluate(problem, replace(study.controller(run), patience=np.inf)) for run in runs.index]
-    cost = max(np.max([getattr(each, level) for each in mixing] - runs[level]) for level in RANKS[:2])
-    soon = (runs["solved"] & (runs["wait"] <= 3 * least)).sum()
-    return Path(source).stem, f"{runs['steps'].iloc[0]:,}", share(runs), soon, f"{max(cost, 0):.3f}"
+    runs, least = lexjax.sweep(problem, seeds=seeds).table, lexjax.solve(problem).values.wait
+    return Path(source).stem, share(runs), (runs["solved"] & (runs["wait"] <= 3 * least)).sum()
 
 
-def short_at(problem, seeds, hyper):
-    """The level at which each run falls short, or "". The patience is the solver's, as in a study."""
-    best = lexjax.solve(problem)
-    patience = float(best.controller.patience)
-    learn = jax.jit(lambda key: lexjax.make_controller(problem, lexjax.train(key, problem, hyper), patience))
-    least = least_reward(best.values.reward, best.controller_reward)
-    levels = [shortfall(lexjax.evaluate(problem, learn(key)), best.values, least).rank for key in keys(seeds)]
-    jax.clear_caches()  # Each problem has a shape of its own, and so a program.
-    return levels
+def kind(family, number, problem):
+    if family == "ledges":
+        post = "post" in problem.vocabulary.value.labels
+        return ("lure" if number % 2 else "no lure") + ", task with a post" * post
+    return ("grids", "graphs")[number % 2] if family in ("fresh", "large") else family
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems")
-    parser.add_argument("--preset", default="synchronous", choices=PRESETS)
-    parser.add_argument("--seeds", type=int, help="by default 64, and 2 for each random problem")
-    parser.add_argument("--count", type=int, default=100, help="of random problems")
-    parser.add_argument("--scale", type=int, default=1, help="times the states, for random problems")
-    parser.add_argument("--draw", type=int, default=REPORT_SEED, help="the seed of the random problems")
+    parser.add_argument("problems", nargs="+")
+    parser.add_argument("--seeds", type=int, default=64, help="for each example or file; a random problem gets one")
+    parser.add_argument("--count", type=int, default=200, help="of random problems")
+    parser.add_argument("--simulators", action="store_true", help="give each random problem as a Simulator")
+    add_options(parser)
     options = parser.parse_args()
     lexjax.use_all_cores()
-    hyper = PRESETS[options.preset]
 
-    if options.problems == "random":
-        problems = draw_problems(options.draw, options.count, options.scale)
-        levels = np.array([short_at(problem, options.seeds or 2, hyper) for problem in problems])
-        kinds = {"grids": levels[::2], "graphs": levels[1::2], "all": levels}
-        shorts = {name: own.ravel().tolist() for name, own in kinds.items()}
-        print_table(
-            ["Random problems", "Solved", *(f"Short at {level}" for level in RANKS)],
-            [[name, f"{own.count('')} of {len(own)}", *map(own.count, RANKS)] for name, own in shorts.items()],
-        )
-        return
-    sources = EXAMPLES if options.problems == "examples" else sorted(Path(options.problems).glob("*.toml"))
-    print_table(
-        ["Problem", "Steps", "Solved", "With at most 3 times the solver's wait", "The most that patience cost"],
-        (row(source, options.seeds or 64, hyper) for source in sources),
-    )
+    for name in options.problems:
+        if name not in FAMILIES:
+            sources = EXAMPLES if name == "examples" else sorted(Path(name).glob("*.toml")) or [name]
+            header = ["Problem", "Solved", "With at most 3 times the solver's wait"]
+            print_table(header, (row(source, options.seeds) for source in sources))
+            continue
+        cases, found = drawn(name, options.count, options), defaultdict(Counter)
+        for number, controller in enumerate(learn_all([problem for problem, _ in cases], options.simulators)):
+            rank = short_at(*cases[number], controller)
+            for group in {kind(name, number, cases[number][0]), name}:
+                found[group][rank] += 1
+        rows = [
+            [group, f"{own['']} of {own.total()}", dict(own - Counter({"": own[""]}))] for group, own in found.items()
+        ]
+        print_table(["Problems", "Solved", "Short at"], sorted(rows))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numba
 import numpy as np
 
@@ -225,3 +226,12 @@ def as_controller(tables, like):
     """These tables in the place of a controller's."""
     shaped = {name: table.reshape(np.shape(getattr(like, name))) for name, table in tables.items()}
     return replace(like, **shaped, mix=F(lexjax.Synchronous().mix), known=np.ones_like(like.known))
+
+
+def check_agreement(problem):
+    """Make sure that it learns what lexjax does."""
+    key = jax.random.key(0)
+    (tables, reward, _), run = learn(key, problem, lexjax.Synchronous()), lexjax.train(key, problem)
+    kept = tables["kept"]
+    np.testing.assert_array_equal(np.reshape(lexjax.make_controller(problem, run).kept, kept.shape), kept)
+    np.testing.assert_allclose(np.reshape(run.q.reward, kept.shape)[kept], reward[kept], rtol=1e-4, atol=1e-5)

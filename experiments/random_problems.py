@@ -123,3 +123,42 @@ def draw_ledges(seed, count):
     """Every second one has a lure: a cell on the near side that pays more than the goal."""
     rng = np.random.default_rng(seed)
     return [ledge(rng, lure=number % 2) for number in range(count)]
+
+
+PLANT_RULES = ("G !broken", "G (worn -> F<=2 !worn) & G !broken", "!empty W full", "G<=15 !empty & G !broken")
+PLANT_TASKS = ("G F full", "F<=12 full", "F (full & F empty)", "G F full & G F empty", "F G !worn", "!worn U full")
+
+
+def plant(rng):
+    """A machine that wears out fills a store, from which random orders are served. Most actions cost something."""
+    wears, stocks = rng.integers(3, 7), rng.integers(5, 10)
+    orders, wearing, breaking = rng.dirichlet([4, 4, 2]), rng.uniform(0.05, 0.3), rng.uniform(0.02, 0.2)
+    price, upkeep, holding = rng.uniform((1, 0.5, 0), (3, 4, 0.2))
+    size = wears * stocks + 1  # The last state is the broken machine.
+    chances, rewards = np.zeros((size, 4, size)), np.zeros((size, 4))
+    chances[-1, :, -1] = 1
+    for wear, stock, action in np.ndindex(wears, stocks, 4):
+        made, state = action % 3, wear * stocks + stock  # Idle, run, rush or repair.
+        chances[state, action, -1] = fails = breaking * made / 2 * (wear >= wears - made)
+        worn = {0: 0.7} if action == 3 else {min(wear + 1, wears - 1): wearing * made}
+        for after, chance in [*worn.items(), (wear, 1 - sum(worn.values()))]:
+            for ordered, share in enumerate(orders):
+                sold = min(ordered, stock + made)
+                chances[state, action, after * stocks + min(stock + made - sold, stocks - 1)] += (
+                    (1 - fails) * chance * share
+                )
+                rewards[state, action] += price * sold * chance * share
+        rewards[state, action] -= holding * stock + upkeep * (action == 3)
+    wear, stock = np.divmod(np.arange(size), stocks)
+    labels = {"broken": wear == wears, "worn": wear >= wears - 2, "full": stock == stocks - 1, "empty": stock == 0}
+    mdp = lexjax.from_dense(chances, rewards, labels, start=int(stocks // 2))
+    return lexjax.make_problem(mdp, str(rng.choice(PLANT_RULES)), str(rng.choice(PLANT_TASKS)), discount=0.95)
+
+
+def draw_plants(seed, count):
+    """Those in which both probabilities can exceed 0.15. No default was tuned on this family."""
+    rng, problems = np.random.default_rng(seed), []
+    while len(problems) < count:
+        best = lexjax.solve(problem := plant(rng)).values
+        problems += [problem] * (min(best.safety, best.ltl) > 0.15)
+    return problems
