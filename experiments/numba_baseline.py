@@ -157,7 +157,7 @@ def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, 
                 survey(after, toll, offer, offer, level, way)
                 if n % 32 == 31 and (done := (level == before).all()):
                     policy[:] = way
-        step = np.array([advantage[x, policy[x]] for x in range(len(anchor))])
+        step = np.take_along_axis(advantage, policy[:, None], 1).ravel()
         anchor, advantage = anchor + step, advantage - step[:, None]
         if np.abs(step).max() <= (s.chance_change if chances else s.reward_change * np.abs(anchor).max()):
             break

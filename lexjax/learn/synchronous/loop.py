@@ -23,7 +23,7 @@ from lexjax.learn._xla.runs_last import Block, block_by_block, choices_like, whe
 from lexjax.learn.budget import whole_rounds
 from lexjax.learn.synchronous import stages
 from lexjax.learn.synchronous.passes import Epoch, Sample, Survey
-from lexjax.learn.synchronous.sampling import DrawPass, by_letter, letters, sampler
+from lexjax.learn.synchronous.sampling import DrawPass, by_letter, letters, on_simulator, on_table
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.learn.synchronous.simulators import Held, first_held, self_contained
 from lexjax.learn.synchronous.stages import ROUND, Learning, Objective
@@ -40,8 +40,6 @@ _ROUNDS = {
     stages.follow: (stages.FOLLOW,),
     stages.improve: (stages.IMPROVE,),
 }
-
-Carry = tuple[Learning, Any]  # with what a simulator holds
 
 
 @jax.tree_util.register_dataclass
@@ -78,6 +76,7 @@ def start(key: jax.Array, problem: Problem, hyper: Synchronous, steps: int) -> T
         jnp.zeros(kept.shape[1], jnp.float32),
         0 * jnp.int32(kept[0]),
     )
+    held = first_held(problem.env, open_stream(seed, jnp.int32(-1)))
     counts = dict.fromkeys(("rank", "stage", "clock", "began", "length", "still", "watched"), jnp.int32(0))
     learning = Learning(
         q=jnp.stack([table] * (len(shares) - 1)),
@@ -88,9 +87,8 @@ def start(key: jax.Array, problem: Problem, hyper: Synchronous, steps: int) -> T
         **counts,
         watching=jnp.bool_(False),
         stale=jnp.bool_(False),
-        over=jnp.bool_(True),
+        over=jnp.bool_(held is None),
     )
-    held = first_held(problem.env, open_stream(seed, jnp.int32(-1)))
     return Training(jax.tree.map(jnp.float32, hyper), learning, held, seed, ends, jnp.int32(0))
 
 
@@ -139,73 +137,70 @@ def _advance(problem: Problem, training: Training, rounds: jax.Array) -> Trainin
 @jax.numpy_rank_promotion("allow")
 def _train(block: Block, runs: Training) -> Training:
     """Bring each run's clock up to `done`."""
-    hyper, ends, draws = runs.hyper, runs.ends, sampler(block, runs.seed)
+    hyper, ends, table = runs.hyper, runs.ends, None if runs.held else on_table(block, runs.seed)
     accepting = block.lift(lambda problem: problem.automata, _accepting)
     discount = block.lift(lambda problem: problem.discount, jnp.float32)
     timed, formulas = choices_like(runs.learning.kept) < block.first.env.shape[1], len(accepting) - 1
 
     def turn(state: Learning) -> jax.Array:
         """The place of each run's stage among all, or past them if it has nothing to do for now."""
-        due = (state.rank < len(state.q)) & (ends[0] <= state.clock) & (state.clock < runs.done + state.over)
+        due = (state.rank < len(state.q)) & (state.clock < runs.done + state.over)
         return jnp.where(due, state.rank * _STAGES + state.stage, _NEVER)
 
-    def one_stage(carry: Carry) -> Carry:
-        turns = turn(carry[0])
+    def one_stage(carry: tuple[Learning, Any]) -> tuple[Learning, Any]:
+        """Take the runs in the earliest stage to its end, or on a simulator through one round of it."""
+        (state, held), turns = carry, turn(carry[0])
         (rank, which), mine = divmod(turns.min(), _STAGES), turns == turns.min()
         kinds = (jnp.broadcast_to(kind, mine.shape) for kind in (rank < formulas, rank > formulas))
         objective = Objective(*kinds, None, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1])
         paid = jnp.maximum(rank - formulas - 1, 0) if block.first.env.num_rewards > 1 else 0
+        if table:
+            draw_pass, until = table(paid), runs.done
+        else:
+            (draw_pass, new), until = on_simulator(block, runs.seed, state.clock, held, paid), state.clock + 1
+            state, held = where(mine & ~state.over, _searched(state, held, new, runs), (state, held))
 
         def in_time(state: Learning) -> Learning:
             return state._replace(over=state.over | (state.clock >= stages.deadline(state.stage, objective)))
 
-        def running(members: Any, state: Learning, _: Any) -> jax.Array:
-            return mine & (jnp.array(members) == which).any() & ~state.over & (state.clock < runs.done)
-
-        def one_round(stage: Any, state: Learning, held: Any) -> Carry:
-            state, held = _round(partial(stage, state, objective, hyper), draws(paid, state.clock, held), state, held)
-            return in_time(state), held
-
         for stage, members in _ROUNDS.items():
-            carry = _repeat(partial(running, members), partial(one_round, stage), carry)
-        state, held = carry
+            own = mine & (jnp.array(members) == which).any()
+            state = _repeat(
+                lambda state, own=own: own & ~state.over & (state.clock < until),
+                lambda state, stage=stage: in_time(_round(partial(stage, state, objective, hyper), draw_pass, state)),
+                state,
+            )
         goal = by_letter(accepting[jnp.minimum(rank, formulas)], letters(block, held))
         known = objective._replace(accepting=jnp.broadcast_to(goal, state.goal.shape))
-        return where(mine & state.over, in_time(stages.next_stage(state, known, hyper, which)), state), held
+        ended = mine & state.over & (state.clock <= runs.done)
+        return where(ended, in_time(stages.next_stage(state, known, hyper, which)), state), held
 
-    def search(state: Learning, held: Held) -> Carry:
-        """One round that only looks for a simulator's indices. It gives up after as long as a watch."""
-        state, new = _round(lambda run: run(lambda same, _: same, state), draws(0, state.clock, held), state, held)
-        still = jnp.where((new.found == held.found).all(0), state.still + 1, 0)
-        searching = (state.clock < ends[0]) & (still < hyper.watch * _FORMULA * ends[0])
-        clock = jnp.where(searching, state.clock, ends[0])
-        return state._replace(still=still, clock=clock), new._replace(searching=searching)
-
-    carry = runs.learning, runs.held
-    if runs.held:
-        carry = _repeat(lambda state, held: held.searching & (state.clock < runs.done), search, carry)
-    state, held = while_loop(lambda carry: turn(carry[0]).min() < _NEVER, one_stage, carry)
+    state, held = while_loop(lambda carry: turn(carry[0]).min() < _NEVER, one_stage, (runs.learning, runs.held))
     return replace(runs, learning=state, held=held)
 
 
-def _repeat(running: Callable[..., jax.Array], step: Callable[..., Carry], carry: Carry) -> Carry:
+def _searched(state: Learning, old: Held, new: Held, runs: Training) -> tuple[Learning, Held]:
+    """Before the first objective begins, rounds only find indices, until none has been new for as long as a watch."""
+    still, clock, end = jnp.where((new.found == old.found).all(0), state.still + 1, 0), state.clock + 1, runs.ends[0]
+    more = old.searching & (clock < end) & (still < runs.hyper.watch * _FORMULA * end)
+    searched = state._replace(still=still, clock=jnp.where(more, clock, end), over=~more)
+    return where(old.searching, searched, state), new._replace(searching=more)
+
+
+def _repeat(running: Callable[..., jax.Array], step: Callable[..., Learning], state: Learning) -> Learning:
     """Step the runs that are `running`, until none is."""
-    return while_loop(lambda now: running(*now).any(), lambda now: where(running(*now), step(*now), now), carry)
+    return while_loop(lambda now: running(now).any(), lambda now: where(running(now), step(now), now), state)
 
 
-def _round(stage: Callable[[stages.Round], Learning], draw_pass: DrawPass, state: Learning, held: Any) -> Carry:
+def _round(stage: Callable[[stages.Round], Learning], draw_pass: DrawPass, state: Learning) -> Learning:
     """One round of a stage, with its passes in a scan."""
-    numbers = jnp.arange(ROUND, dtype=jnp.int32)[:, None]
-    weights = 1 / (ROUND * (state.clock - state.began).astype(jnp.float32) + (numbers + 1).astype(jnp.float32))
-    numbers = numbers + (0 if held else ROUND) * state.clock  # A simulator has a stream for each round.
+    numbers = jnp.arange(ROUND, dtype=jnp.int32)
+    weights = 1 / (ROUND * (state.clock - state.began).astype(jnp.float32) + jnp.float32(numbers + 1)[:, None])
 
     def run_round(one_pass: Callable[[Any, Sample], Any], tables: Any) -> Any:
-        def step(carry: tuple[Any, Any], now: tuple[jax.Array, jax.Array]) -> tuple[Any, None]:
-            after, reward, following = draw_pass(now[0], carry[1])
-            return (one_pass(carry[0], Sample(after, reward, now[1])), following), None
+        def step(tables: Any, now: tuple[jax.Array, jax.Array]) -> tuple[Any, None]:
+            return one_pass(tables, Sample(*draw_pass(state.clock, now[0]), now[1])), None
 
-        nonlocal held
-        (tables, held), _ = lax.scan(step, (tables, held), (numbers, weights))
-        return tables
+        return lax.scan(step, tables, (numbers, weights))[0]
 
-    return stage(run_round)._replace(clock=state.clock + 1), held
+    return stage(run_round)._replace(clock=state.clock + 1)

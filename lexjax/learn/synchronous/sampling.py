@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lexjax.envs.sampler import Bits, TableSampler
+from lexjax.envs.sampler import TableSampler
 from lexjax.learn._xla.bits import draw, open_stream
 from lexjax.learn._xla.runs_last import Block, once, read
 from lexjax.learn.synchronous.simulators import Held, step_all
+from lexjax.learn.synchronous.stages import ROUND
 
 # On a table, each state's word moves on by the golden ratio from a random start. The frequencies in n passes are then
 # right to about 1 / n, where independent words would give 1 / √n.
@@ -23,8 +24,8 @@ _GOLDEN = np.uint32(0x9E3779B9)
 _FEW = 6  # successors
 
 Reader = Callable[[jax.Array], jax.Array]
-# `draw_pass(number, held)` gives a `Sample`'s `after` and `reward`, and what a simulator holds for the next pass.
-DrawPass = Callable[[jax.Array, Held | None], tuple[Reader, jax.Array, Held | None]]
+# `draw_pass(clock, number)` gives a `Sample`'s `after` and `reward`, for one pass of the round at each run's clock.
+DrawPass = Callable[[jax.Array, jax.Array], tuple[Reader, jax.Array]]
 
 
 class Moves(NamedTuple):
@@ -47,38 +48,42 @@ def by_letter(table: jax.Array, letters: jax.Array) -> jax.Array:
     return rows.reshape(-1, rows.shape[-1])
 
 
-def sampler(block: Block, seed: jax.Array) -> Callable[[Any, jax.Array, Held | None], DrawPass]:
-    """`sampler(block, seed)(paid, clock, held)` draws the passes of one round, with the reward of the rank `paid`."""
-    env = block.first.env
-    following, jumps = block.lift(lambda problem: problem.automata, lambda each: (each.next.T, each.jumps.T))
-    memories, indices = len(following[0]), jnp.arange(env.shape[0], dtype=jnp.int32)[:, None]
-    jumps = _by_row(indices, memories) * memories + jnp.tile(jnp.maximum(jumps, 0), (1, len(indices), 1))
-
-    def moves(held: Held | None) -> Moves:
-        return Moves(by_letter(following, letters(block, held)), jumps)
-
-    def of_simulator(paid: Any, clock: jax.Array, held: Held | None) -> DrawPass:
-        return partial(_of_simulator, block, *once((moves(held), open_stream(seed, clock))), paid)
-
-    if not isinstance(env, TableSampler):
-        return of_simulator
-    fixed, first = moves(None), draw(open_stream(seed, jnp.int32(-1)), indices)[0]
+def on_table(block: Block, seed: jax.Array) -> Callable[[Any], DrawPass]:
+    """`on_table(block, seed)(paid)` draws any pass, with the reward of the rank `paid`."""
+    env, moves = block.first.env, _moves(block, None)
+    first = draw(open_stream(seed, jnp.int32(-1)), jnp.arange(env.shape[0], dtype=jnp.int32)[:, None])[0]
     if env.successors.shape[-1] > _FEW:
-        return lambda paid, *_: partial(_by_stepping, block, fixed, first, paid)
+        return lambda paid: partial(_by_stepping, block, moves, first, paid)
     thresholds, successors, rewards = block.lift(
         lambda problem: problem.env, lambda env: (env.thresholds.T, env.successors.T, env.ranked_rewards.T)
     )
-    table = once(
-        (_by_row(first, memories), _padded(thresholds, fixed), _rows(successors, fixed), _padded(rewards, fixed))
-    )
-    return lambda paid, *_: partial(_by_selecting, *table[:3], table[3][paid])
+    first = _by_row(first, len(moves.memory) // len(first))
+    *table, rewards = once((first, _padded(thresholds, moves), _rows(successors, moves), _padded(rewards, moves)))
+    return lambda paid: partial(_by_selecting, *table, rewards[paid])
 
 
-def _by_selecting(
-    first: jax.Array, thresholds: jax.Array, successors: jax.Array, rewards: jax.Array, number: jax.Array, _: Any
-) -> Any:
+def on_simulator(block: Block, seed: jax.Array, clock: jax.Array, held: Held, paid: Any) -> tuple[DrawPass, Held]:
+    """The passes of one round, and what to hold after it. They are drawn at once, so the user's step compiles once."""
+    moves = _moves(block, held)
+    successors, rewards, held = block.each(partial(step_all, passes=ROUND), open_stream(seed, clock), held)
+    successors, reward, moves = once((successors, rewards[:, :, paid], moves))
+    return lambda _, number: _drawn(successors[number].astype(jnp.int32), reward, moves), held
+
+
+def _moves(block: Block, held: Held | None) -> Moves:
+    following, jumps = block.lift(lambda problem: problem.automata, lambda each: (each.next.T, each.jumps.T))
+    memories, states = len(following[0]), block.first.env.shape[0]
+    rows = _by_row(jnp.arange(states, dtype=jnp.int32)[:, None], memories) * memories
+    return Moves(by_letter(following, letters(block, held)), rows + jnp.tile(jnp.maximum(jumps, 0), (1, states, 1)))
+
+
+def _words(first: jax.Array, clock: jax.Array, number: jax.Array) -> jax.Array:
+    return first + once((ROUND * clock + number).astype(jnp.uint32) * _GOLDEN)
+
+
+def _by_selecting(first: jax.Array, thresholds: jax.Array, successors: jax.Array, rewards: jax.Array, *now: Any) -> Any:
     """What `TableSampler.step` draws, from tables [K, C, X, R] with few successors."""
-    word = first + once(number.astype(jnp.uint32) * _GOLDEN)
+    word = _words(first, *now)
 
     def drawn(of: Callable[[int], jax.Array]) -> jax.Array:
         value = reduce(lambda got, k: jnp.where(word > thresholds[k - 1], of(k), got), range(1, len(rewards)), of(0))
@@ -86,22 +91,17 @@ def _by_selecting(
 
     reward = drawn(lambda k: rewards[k])
     if successors.shape[-1] < word.shape[-1]:  # The runs share them, and a read for all is as quick as a read for one.
-        return lambda values: drawn(lambda k: read(values, successors[k])), reward, None
-    return partial(read, index=once(drawn(lambda k: successors[k]))), reward, None
+        return lambda values: drawn(lambda k: read(values, successors[k])), reward
+    return partial(read, index=once(drawn(lambda k: successors[k]))), reward
 
 
-def _by_stepping(block: Block, moves: Moves, first: jax.Array, paid: Any, number: jax.Array, _: Any) -> Any:
+def _by_stepping(block: Block, moves: Moves, first: jax.Array, paid: Any, *now: Any) -> Any:
     def step(env: TableSampler, words: jax.Array) -> tuple[jax.Array, jax.Array]:
         states, actions = (jnp.arange(size, dtype=jnp.int32) for size in env.shape)
         return jax.vmap(jax.vmap(env.step_ranked, (0, 0, None)), (None, None, 0))((words, words), states, actions)
 
-    successors, rewards = once(block.each(step, first + number.astype(jnp.uint32) * _GOLDEN))
-    return *_drawn(successors, rewards[:, :, paid], moves), None
-
-
-def _of_simulator(block: Block, moves: Moves, stream: Bits, paid: Any, number: jax.Array, held: Any) -> Any:
-    successors, rewards, held = block.each(step_all, stream, number, held)
-    return *_drawn(once(successors), rewards[:, :, paid], moves), held
+    successors, rewards = once(block.each(step, _words(first, *now)))
+    return _drawn(successors, rewards[:, :, paid], moves)
 
 
 def _drawn(successors: jax.Array, reward: jax.Array, moves: Moves) -> tuple[Reader, jax.Array]:

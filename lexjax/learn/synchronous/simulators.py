@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lexjax.envs.conformance import check_alike
 from lexjax.envs.sampler import Bits, Sampler, SimulatorSampler, TableSampler
 from lexjax.envs.simulator import Simulator, state_and_reward
+from lexjax.learn._xla.batching import varying
 from lexjax.learn._xla.bits import Words, draw
 
 _LUCK = 2**8  # steps of age that a state can make up for, in the draw for an index
@@ -38,16 +40,23 @@ def first_held(env: Sampler, bits: Bits) -> Held | None:
     return Held(copies, jnp.zeros(states, jnp.int32), jnp.arange(states) == env.index(start), jnp.bool_(True))
 
 
-def step_all(env: Any, stream: Bits, number: jax.Array, held: Held) -> tuple[jax.Array, jax.Array, Held]:
-    """The indices [A, S] that the pass with this number leads to, its rewards [A, S, W], and what to hold next."""
+def step_all(env: Any, stream: Bits, held: Held, passes: int) -> tuple[jax.Array, jax.Array, Held]:
+    """The indices [passes, A, S] that some passes lead to, their mean rewards [A, S, W], and what to hold next."""
     states, actions = env.shape
     here = jnp.arange(states, dtype=jnp.int32)
     step = jax.vmap(jax.vmap(env.step_ranked, (0, 0, None)), (None, None, 0))
-    words = draw(stream, number * (states + 1) + here)[:2]
-    there, reward = step(words, held.states, jnp.arange(actions, dtype=jnp.int32))
-    successors = jax.vmap(jax.vmap(env.index))(there)
-    following = _refresh(env, held, there, successors, draw(stream, number * (states + 1) + states))
-    return jnp.where(held.found & held.found[successors], successors, here), reward, following
+
+    def one_pass(carry: tuple[Held, jax.Array], number: jax.Array) -> tuple[Any, jax.Array]:
+        held, first = carry[0], number * (states + 1)
+        there, rewards = step(draw(stream, first + here)[:2], held.states, jnp.arange(actions, dtype=jnp.int32))
+        successors = jax.vmap(jax.vmap(env.index))(there)
+        known = jnp.where(held.found & held.found[successors], successors, here)
+        held = _refresh(env, held, there, successors, draw(stream, first + states))
+        return (held, carry[1] + rewards), known.astype(np.min_scalar_type(states))
+
+    unpaid = varying(jnp.zeros((actions, states, env.num_rewards), jnp.float32), held)
+    (held, total), successors = jax.lax.scan(one_pass, (held, unpaid), jnp.arange(passes, dtype=jnp.int32))
+    return successors, total / passes, held
 
 
 def _refresh(env: Any, held: Held, there: Any, successors: jax.Array, words: Words) -> Held:

@@ -119,9 +119,5 @@ def test_what_an_index_hides_does_not_drift_for_good_in_the_learners_passes():
         num_actions=8,
     )
     env, bits = lexjax.make_problem(ring).env, (jnp.uint32(1), jnp.uint32(2))
-
-    def one_pass(kept, number):
-        return simulators.step_all(env, bits, number, kept)[2], None
-
-    kept, _ = jax.lax.scan(one_pass, simulators.first_held(env, bits), jnp.arange(2000))
+    kept = simulators.step_all(env, bits, simulators.first_held(env, bits), 2000)[2]
     assert np.array_equal(kept.ages, kept.states) and 128 < kept.states.max() < 256 + 64
