@@ -1,6 +1,6 @@
 """What the figures mean, and what to try next. Each remark is empty when there is nothing to say."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +12,14 @@ from lexjax.exact.safety import best_ltl_without_safety, risks_within
 from lexjax.exact.solve import solve
 from lexjax.exact.values import ACCURACY
 from lexjax.exact.verdict import (
-    RANKS,
     REWARD_SHARE,
     REWARD_SLACK,
     least_reward,
     reward_slack,
     solved,
+    worst_solved,
 )
-from lexjax.objectives import FORMULAS, STEPS, leading_rules, of_kind, paid
+from lexjax.objectives import FORMULAS, STEPS, Objective, leading_rules, of_kind, paid, short_form
 from lexjax.problem import Problem
 from lexjax.spec.verdict import is_finite
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 LONG_WAIT = 1e6  # steps
 _PATIENCE = 1000  # the one to suggest
+_SHORT = short_form()
 _IDLE = 100  # steps that are worth a remark
 _TURNS = 100  # A wait of more than so many patiences has another cause.
 _LARGE_MIX = 0.1  # no larger one is suggested
@@ -163,32 +164,46 @@ def rounded_up(problem: Problem, learner: str, steps: int) -> str:
     )
 
 
-def falling_short(runs: "pd.DataFrame", usual_steps: int = 0, learnable: bool = True) -> list[str]:
+def falling_short(
+    runs: "pd.DataFrame", usual_steps: int = 0, learnable: bool = True, objectives: Sequence[Objective] = _SHORT
+) -> list[str]:
     """For rows of a study's table under one setting: at which ranks they fall short, by how much, and what to try."""
-    remarks = []
-    for rank in RANKS:
-        short = runs[runs["short"] == rank]
+    from lexjax.study.ranks import by_column
+
+    remarks, kinds = [], set()
+    for column, each in by_column(objectives).items():
+        short = runs[runs["short"] == each.name]
         if len(short):
-            gaps = _span(short[f"best_{rank}"] - short[rank], lambda gap: number(gap, 3))
-            remarks.append(f"{counted(len(short), 'run')} fell short at {rank}, by {gaps} ({_seeds(short)}).")
-    return [" ".join([*remarks, _what_to_try(runs, usual_steps, learnable)])] if remarks else []
+            gaps = _span(short[f"best_{column}"] - short[column], lambda gap: number(gap, 3))
+            remarks.append(f"{counted(len(short), 'run')} fell short at {each.name}, by {gaps} ({_seeds(short)}).")
+            kinds.add(each.kind)
+    return [" ".join([*remarks, _what_to_try(runs, kinds, usual_steps, learnable)])] if remarks else []
 
 
 def could_be_learned(problem: Problem, runs: "pd.DataFrame") -> bool:
     """Whether the solver's own choices would be solved under these runs' mix and patience. If not, steps are no use."""
+    from lexjax.study.ranks import by_column
+
     row = runs.iloc[0]
-    least = least_reward(row["best_reward"]) if np.isnan(row["least_reward"]) else row["least_reward"]
     if runs["solved"].any() or not 0 <= row.get("mix", np.nan) <= 1:  # A user's learner may have no such setting.
         return True
-    if row["mix"] == DEFAULT_MIX and row["best_controller_reward"] >= least:
+    if (
+        row["mix"] == DEFAULT_MIX
+        and problem.env.num_rewards == 1
+        and row["best_controller_reward"] >= row["least_reward"]
+    ):
         return True
     best = solve(problem, mix=row["mix"], patience=row["patience"])
+    stored = [row.get(f"least_{column}", np.nan) for column in by_column(problem.objectives)]
+    least = tuple(np.where(np.isnan(stored), worst_solved(best.values), stored))
     return bool(solved(evaluate(problem, best.controller), best.values, least))
 
 
-def not_prompt(runs: "pd.DataFrame") -> str:
+def not_prompt(runs: "pd.DataFrame", objectives: Sequence[Objective] = _SHORT) -> str:
     """Say so if runs wait far longer for the task than the solver's controller. Those that fail it fell short."""
-    late = runs[~runs["prompt"].fillna(True) & ~runs["short"].isin(RANKS[:2])]
+    late = runs[
+        ~runs["prompt"].fillna(True) & ~runs["short"].isin([each.name for each in objectives if each.is_formula])
+    ]
     if not len(late):
         return ""
     waits = _span(late["wait"].fillna(np.inf), lambda wait: figure("wait", wait) if wait < np.inf else "countless")
@@ -203,10 +218,11 @@ def not_prompt(runs: "pd.DataFrame") -> str:
     )
 
 
-def riskier(runs: "pd.DataFrame") -> str:
-    """Say so if runs are within the margin of safety, and yet take clearly more risk than they need."""
+def riskier(runs: "pd.DataFrame", objectives: Sequence[Objective] = _SHORT) -> str:
+    """Say so if runs are within the margin of the first rule, and yet take clearly more risk than they need."""
     best = runs["best_safety"].iloc[0]
-    risky = runs[(runs["short"] != "safety") & (1 - runs["safety"] > _RISKIER * (1 - best) + ACCURACY)]
+    above = [each.name for each in objectives[: min(of_kind(objectives, "safety"), default=0) + 1]]
+    risky = runs[~runs["short"].isin(above) & (1 - runs["safety"] > _RISKIER * (1 - best) + ACCURACY)]
     if not len(risky):
         return ""
     return (
@@ -225,11 +241,11 @@ def _seeds(runs: "pd.DataFrame") -> str:
     return f"seed{'s' if len(seeds) > 1 else ''} {', '.join(seeds[:5])}{', ...' if len(seeds) > 5 else ''}"
 
 
-def _what_to_try(runs: "pd.DataFrame", usual_steps: int, learnable: bool) -> str:
+def _what_to_try(runs: "pd.DataFrame", ranks: set[str], usual_steps: int, learnable: bool) -> str:
     from lexjax.learn.learners import PRESETS, make_learner
     from lexjax.learn.tuning import settings_of
 
-    row, ranks = runs[~runs["solved"]].iloc[0], set(runs["short"])
+    row = runs[~runs["solved"]].iloc[0]
     defaults = settings_of(make_learner(row["learner"])) if row["learner"] in PRESETS else {}
     tips = [f"--steps {max(4 * int(row['steps']), usual_steps)} or more"] * learnable
     mix = row["mix"] if "mix" in defaults else np.nan

@@ -93,11 +93,8 @@ def default_settings(problem: Problem, names: Iterable[str] = (), steps: int | N
     of_passes |= {*Synchronous.RETIRED}
     if named & (of_passes - of_episodes):
         return Synchronous()
-    return (
-        Episodic()
-        if named & of_episodes or (mostly_waste(problem, steps) and _fits_episodes(problem))
-        else Synchronous()
-    )
+    wasteful = mostly_waste(problem, steps) and fits_episodes(problem)
+    return Episodic() if named & of_episodes or wasteful else Synchronous()
 
 
 def check_learnable(learner: Learner, problem: Problem) -> None:
@@ -108,7 +105,7 @@ def check_learnable(learner: Learner, problem: Problem) -> None:
                 f"The problem has {words}, which only `solve` can meet. Use that. If there is no table, sample one "
                 "first with lexjax.estimate."
             )
-    if isinstance(learner.settings, Episodic) and not _fits_episodes(problem):
+    if isinstance(learner.settings, Episodic) and not fits_episodes(problem):
         raise InputError(
             "Episodes learn at most one safety rule, then one task, then one reward, and this problem ranks "
             f"{', '.join(_listed_kinds(problem))}. Use the default learner, `synchronous`."
@@ -119,7 +116,8 @@ def _listed_kinds(problem: Problem) -> tuple[str, ...]:
     return getattr(problem.source, "static", None) or ()  # A problem that was padded has no source.
 
 
-def _fits_episodes(problem: Problem) -> bool:
+def fits_episodes(problem: Problem) -> bool:
+    """Whether its objectives are some of the paper's three, in their order."""
     kinds = _listed_kinds(problem)
     return kinds == tuple(each.kind for each in short_form() if each.kind in kinds)
 

@@ -137,10 +137,9 @@ def make_groups(plan: Plan, learners: list[Learner]) -> list[Group]:
     for (_, budgets, _), own in by_loop.items():
         learner, by_form = next(iter(own.values())), defaultdict(list)
         for index, points in enumerate(budgets):
-            by_form[points, None if learner.padded_cost and not simulator_of(bare[index]) else forms[index]].append(
-                index
-            )
-        for (points, form), indices in by_form.items():
+            form = None if learner.padded_cost and not simulator_of(bare[index]) else forms[index]
+            by_form[points, form, bare[index].automata.broken.shape[-1], bare[index].env.num_rewards].append(index)
+        for (points, form, *_), indices in by_form.items():
             if form or not learner.padded_cost:
                 groups.append(Group(plan, {index: bare[index] for index in indices}, own))
                 continue

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -19,10 +19,12 @@ from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience
 from lexjax.exact.evaluate import evaluate
 from lexjax.exact.solve import solve
-from lexjax.exact.values import Values
-from lexjax.exact.verdict import RANKS, least_reward, longest_wait, prompt, shortfall
+from lexjax.exact.values import Values, ranked_values
+from lexjax.exact.verdict import longest_wait, prompt, shortfall, worst_solved
+from lexjax.objectives import FORMULAS
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan, Sampling
+from lexjax.study.ranks import Ranks, by_column, kind_of
 from lexjax.study.summary import RUN_CONFIDENCE, Standing
 
 VALUES = ("safety", "ltl", "reward", "wait", "period")
@@ -31,24 +33,28 @@ BESTS = (*VALUES, "controller_reward", "patience")
 LIMITS = ("least_reward", "longest_wait")
 SAMPLED = ("safety", "ltl", "failed", "late_share", "late_rate", "reward", "wait", "unknown")
 TIE = 0.001  # Mean probabilities this near the best count as equal. Otherwise rounding alone would settle the order.
+_REWARD_TIE = 0.01  # Likewise, this share of a reward that has another below it.
 _ENDS = ("", "_low", "_high")
 _ROUNDING = 1e-9
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
 Jobs = Iterable[tuple[Problem, Controller]]  # each with a batch of controllers
 
 
 class Best(NamedTuple):
     """The best possible on a problem."""
 
-    values: Floats  # as in BESTS, then LIMITS; NaN if it is not known
+    values: Floats  # as in `best_columns`; NaN if it is not known
     accurate: bool
 
 
 class Judge(Protocol):
     """All that a study knows of how its runs are judged."""
 
-    figures: ClassVar[tuple[str, ...]]  # the names along V
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names along V."""
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
         """What the runs on a problem are held against."""
@@ -56,8 +62,8 @@ class Judge(Protocol):
     def measure(self, jobs: Jobs) -> Iterator[Floats]:
         """[R, V] the figures of the controllers in their order, some at a time. Each gets what it would get alone."""
 
-    def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
-        """A table's columns for [R, V] figures: those of VALUES, `solved`, `short`, `prompt`, and any more."""
+    def columns(self, values: Floats, best: Floats, problems: Ints) -> dict[str, Any]:
+        """A table's columns for [R, V] figures on `problems` [R]: those, `solved`, `short`, `prompt` and any more."""
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
         """How well each group of a table's runs did, in the order of its `keys`. With no keys, each run by itself."""
@@ -65,38 +71,70 @@ class Judge(Protocol):
 
 def judge_of(plan: Plan) -> Judge:
     """The one for this study."""
-    return Exact() if plan.sampling is None else Sampled(plan.sampling)
+    return Exact(plan.ranks) if plan.sampling is None else Sampled(plan.sampling, plan.ranks)
 
 
+def best_columns(ranks: Ranks) -> tuple[str, ...]:
+    """The names along B."""
+    limits = [f"least_{column}" for column in ranks.later if kind_of(column) == "reward"]
+    return (*(f"best_{name}" for name in BESTS), *LIMITS, *(f"best_{column}" for column in ranks.later), *limits)
+
+
+@dataclass(frozen=True)
 class Exact:
     """By `evaluate`, against `solve`."""
 
-    figures: ClassVar[tuple[str, ...]] = VALUES
+    ranks: Ranks = field(default_factory=Ranks)
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        return (*VALUES, *self.ranks.later)
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
         solution = solve(problem, mix=mix, patience=patience)
-        best, earned = solution.values, solution.controller_reward
-        if mix > DEFAULT_MIX and earned < least_reward(best.reward):  # More mixing than is usual excuses nothing.
-            earned = solve(problem, patience=patience).controller_reward
-        more = [solution.controller_reward, solution.controller.patience]
-        limits = [least_reward(best.reward, earned), longest_wait(best)]
-        return Best(np.append(_as_array(best), more + limits), best.accurate)
+        best = solution.values
+        limits = worst_solved(best, solution.controller_ranked)
+        if mix > DEFAULT_MIX and limits != worst_solved(best):  # More mixing than is usual excuses nothing.
+            limits = worst_solved(best, solve(problem, patience=patience).controller_ranked)
+        own = _by_name(best) | {
+            "controller_reward": solution.controller_reward,
+            "patience": solution.controller.patience,
+        }
+        found = {f"best_{name}": value for name, value in own.items()} | {"longest_wait": longest_wait(best)}
+        found |= {f"least_{column}": limit for column, limit in zip(by_column(best.ranks), limits, strict=True)}
+        return Best(np.array([found.get(name, np.nan) for name in best_columns(self.ranks)], float), best.accurate)
 
     def measure(self, jobs: Jobs) -> Iterator[Floats]:
-        return (_as_array(evaluate(problem, controllers)) for problem, controllers in jobs)
+        for problem, controllers in jobs:
+            found = _by_name(evaluate(problem, controllers))
+            yield np.column_stack([found.get(name, np.full(len(controllers), np.nan)) for name in self.figures])
 
-    def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
-        found, bound, (least, longest) = Values(*values.T[:4]), Values(*best.T[:4]), best.T[len(BESTS) :]
-        short = shortfall(found, bound, np.where(np.isnan(least), least_reward(bound.reward), least)).rank
-        soon = pd.arrays.BooleanArray(prompt(found.wait, longest), mask=np.isnan(longest))
-        return dict(zip(VALUES, values.T, strict=True)) | {"solved": short == "", "short": short, "prompt": soon}
+    def columns(self, values: Floats, best: Floats, problems: Ints) -> dict[str, Any]:
+        found = dict(zip(self.figures, values.T, strict=True))
+        bests = dict(zip(best_columns(self.ranks), best.T, strict=True))
+        short, alike = np.full(len(values), "", object), dict[Any, list[int]]()
+        for index, own in enumerate(self.ranks.problems.values()):
+            alike.setdefault(tuple((column, each.name) for column, each in own.items()), []).append(index)
+        for indices in alike.values():
+            rows, own = np.isin(problems, indices), [*self.ranks.problems.values()][indices[0]]
+            reached = ranked_values([*own.values()], [found[column][rows] for column in own], np.nan)
+            bound = ranked_values([*own.values()], [bests[f"best_{column}"][rows] for column in own], np.nan)
+            stored = (bests.get(f"least_{column}", np.full(len(rows), np.nan))[rows] for column in own)
+            least = tuple(np.where(np.isnan(a), b, a) for a, b in zip(stored, worst_solved(bound), strict=True))
+            short[rows] = shortfall(reached, bound, least).rank
+        longest = bests["longest_wait"]
+        soon = pd.arrays.BooleanArray(prompt(found["wait"], longest), mask=np.isnan(longest))
+        return found | {"solved": short == "", "short": short.astype(str), "prompt": soon}
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
-        safety, ltl, reward = (table[name] - table[f"best_{name}"] for name in RANKS)
-        soon = table["prompt"].fillna(True).astype(float)
-        means = _means([safety, ltl, soon, reward / _scale(table["best_reward"].abs())], table, keys)
-        tie = TIE if keys else _ROUNDING
-        return Standing(means, means - [tie, tie, _ROUNDING, -math.inf], means)  # Reward always settles the order.
+        gaps = pd.DataFrame({column: table[column] - table[f"best_{column}"] for column in self.ranks.names})
+        for column in [column for column in gaps if kind_of(column) == "reward"]:
+            gaps[column] /= _scale(table[f"best_{column}"].abs())
+        chances, rewards = (self.ranks.by_place(table, gaps, *kinds) for kinds in (FORMULAS, ["reward"]))
+        means = _means([*chances, table["prompt"].fillna(True).astype(float), *rewards], table, keys)
+        ties = [TIE if keys else _ROUNDING] * len(chances) + [_ROUNDING] + [_REWARD_TIE] * len(rewards)
+        ties[-1] = -math.inf if rewards else _ROUNDING  # The last reward always settles the order.
+        return Standing(means, means - ties, means)
 
 
 @dataclass(frozen=True)
@@ -104,10 +142,15 @@ class Sampled:
     """By `assess`. Every run meets the same random numbers, and nothing is known of the best."""
 
     sampling: Sampling
-    figures: ClassVar[tuple[str, ...]] = (*(name + end for name in SAMPLED for end in _ENDS), "hopeless")
+    ranks: Ranks = field(default_factory=Ranks)
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        later = (column + end for column in self.ranks.later for end in _ENDS)
+        return (*(name + end for name in SAMPLED for end in _ENDS), "hopeless", *later)
 
     def best(self, problem: Problem, mix: float, patience: Patience) -> Best:
-        return Best(np.full(len(BESTS + LIMITS), np.nan), False)
+        return Best(np.full(len(best_columns(self.ranks)), np.nan), False)
 
     def measure(self, jobs: Jobs) -> Iterator[Floats]:
         """This may take longer than training did, so every device takes part: a CPU with one controller at a time."""
@@ -123,18 +166,24 @@ class Sampled:
         with jax.default_device(device):
             result = assess(problem, controllers, episodes=self.sampling.episodes, horizon=self.sampling.horizon)
         figures, none = [getattr(result, name) for name in SAMPLED], np.full((3, len(controllers)), np.nan)
-        return np.vstack([*(none if each is None else each for each in figures), result.hopeless]).T
+        ranked = dict(zip(by_column(problem.objectives), result.ranked, strict=True)) if self.ranks.later else {}
+        later = [ranked.get(column, none) for column in self.ranks.later]
+        return np.vstack([*(none if each is None else each for each in figures), result.hopeless, *later]).T
 
-    def columns(self, values: Floats, best: Floats) -> dict[str, Any]:
+    def columns(self, values: Floats, best: Floats, problems: Ints) -> dict[str, Any]:
         unknown = pd.array([None] * len(values), "boolean")
         empty = {"period": np.full(len(values), np.nan), "solved": unknown, "short": "", "prompt": unknown}
         return dict(zip(self.figures, values.T, strict=True)) | empty
 
     def standing(self, table: pd.DataFrame, keys: list[str]) -> Standing:
-        scale, parts = _scale(table["reward"].abs().groupby(table["problem"]).transform("max")), []
+        parts = []
         for end in _ENDS:  # The spread across seeds makes no tie, or a setting that is safe by luck could come first.
-            task = table[f"ltl{end}"].fillna(table[f"late_share{end}"])
-            parts.append(_means([table[f"safety{end}"], task, table[f"reward{end}"] / scale], table, keys))
+            figures = pd.DataFrame({column: table[column + end] for column in self.ranks.names})
+            figures["ltl"] = table[f"ltl{end}"].fillna(table[f"late_share{end}"])
+            for column in [column for column in figures if kind_of(column) == "reward"]:
+                figures[column] /= _scale(table[column].abs().groupby(table["problem"]).transform("max"))
+            ranked = [own for kinds in (FORMULAS, ["reward"]) for own in self.ranks.by_place(table, figures, *kinds)]
+            parts.append(_means(ranked, table, keys))
         return Standing(*parts)
 
 
@@ -153,8 +202,9 @@ def assessment(row: pd.Series) -> Assessment:
     )
 
 
-def _as_array(values: Values) -> Floats:
-    return np.stack([np.asarray(getattr(values, name), np.float64) for name in VALUES], axis=-1)
+def _by_name(values: Values) -> dict[str, Any]:
+    ranked = dict(zip(by_column(values.ranks), values.ranked, strict=True))
+    return {name: getattr(values, name) for name in VALUES} | ranked
 
 
 def _means(figures: list[pd.Series], table: pd.DataFrame, keys: list[str]) -> Floats:

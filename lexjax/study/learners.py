@@ -8,10 +8,11 @@ from typing import Any
 from lexjax._compat.retired import warn_of_retired
 from lexjax._util.errors import InputError
 from lexjax.learn.learner import Learner
-from lexjax.learn.learners import PRESETS, default_settings, make_learner
+from lexjax.learn.learners import PRESETS, default_settings, fits_episodes, make_learner
 from lexjax.learn.tuning import retired_of, settings_of
 from lexjax.problem import Problem
 from lexjax.study.plan import Plan
+from lexjax.study.ranks import kind_of
 from lexjax.study.settings import OF_A_RUN, Setting, applied, single_settings
 from lexjax.study.variants import of_the_problem
 
@@ -33,7 +34,8 @@ def starting_learner(problems: Iterable[Problem], names: Iterable[str], steps: A
 
     def chosen(names: list[str]) -> Learner:
         found = [make_learner(default_settings(problem, names, steps)) for problem in problems]
-        return next((learner for learner in found if learner.name != _DEFAULT), found[0])
+        wanted = set(names) - {"mix"} or all(map(fits_episodes, problems))  # Size alone must not lead to a refusal.
+        return next((learner for learner in found if learner.name != _DEFAULT and wanted), make_learner(_DEFAULT))
 
     learner = chosen(names)
     if learner.name != _DEFAULT and chosen([]).name == _DEFAULT:
@@ -54,7 +56,7 @@ def checked_learner(given: Any) -> Learner:
         raise InputError(
             f"A learner of yours is named {learner.name!r}, as one of lexjax's is. Give it another `name`."
         )
-    if taken := [name for name in settings_of(learner) if name in _COLUMNS or of_the_problem(name)]:
+    if taken := [name for name in settings_of(learner) if kind_of(name) in _COLUMNS or of_the_problem(name)]:
         raise InputError(
             f"The learner {learner.name!r} has a setting `{taken[0]}`, and a study uses that name itself. Rename it."
         )

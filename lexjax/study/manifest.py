@@ -14,6 +14,7 @@ from lexjax._util.fingerprint import fingerprint
 from lexjax.io.store.problems import pack_problem, pack_rules, unpack_problem
 from lexjax.learn.learner import counted
 from lexjax.learn.learners import make_learner
+from lexjax.objectives import Objective
 from lexjax.problem import Problem, make_problem, with_env
 from lexjax.spec.automaton.tensors import Automaton
 from lexjax.study.parts import versions
@@ -150,7 +151,14 @@ def _problem_differs(stored: Plan, wanted: Plan, index: int) -> str:
         return f"{name} had another environment"
     elif _env(then).names.rewards and not _same_rewards(_env(then), _env(now)):  # Formats before 3 kept just one.
         return f"{name} had other rewards"
+    if _unworded(then) != _unworded(now):
+        return f"{name} had other objectives"
     return "" if _same_automata(then, now) or _same_formulas(then, now) else f"{name} had other formulas"
+
+
+def _unworded(problem: Problem) -> list[Objective]:
+    """Formulas are compared by their automata."""
+    return [replace(each, text="") if each.is_formula else each for each in problem.objectives]
 
 
 def _same_rewards(then: Any, now: Any) -> bool:
@@ -159,9 +167,9 @@ def _same_rewards(then: Any, now: Any) -> bool:
 
 def _same_formulas(then: Problem, now: Problem) -> bool:
     """Whether the stored formulas compile today to what is asked for."""
-    words = then.vocabulary.value
+    formulas = [{each.kind: each.text} for each in then.objectives if each.is_formula]
     try:
-        return _same_automata(make_problem(_env(now), words.safety, words.ltl), now)
+        return _same_automata(make_problem(_env(now), objectives=formulas), now)
     except InputError:  # One of them is the name of a HOA file, or has a label that is gone.
         return False
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from lexjax._util.atomic import write_text
 from lexjax.study.layout import SUMMARY
+from lexjax.study.ranks import Ranks, kind_of, with_late_share
 from lexjax.study.settings import shown
 from lexjax.study.tables import as_csv
 
-_FIGURES = "solved", "prompt", "safety", "ltl", "late_share", "reward", "wait", "violations"
 _CHANCES = "safety", "ltl", "late_share"
 _ENDS = "", "_low", "_high"
 _MOST_DIGITS = 4
@@ -30,6 +30,7 @@ class Paper(NamedTuple):
     names: list[str]
     figures: list[str]
     caption: str
+    titles: dict[str, str]  # the names of the objectives among the figures
 
 
 def figures_kind(table: pd.DataFrame) -> str:
@@ -41,15 +42,18 @@ def figures_kind(table: pd.DataFrame) -> str:
     return "Estimates on a sampled table" if table["estimated"].any() else "Exact values"
 
 
-def paper(summary: pd.DataFrame, names: list[str], kind: str, confidence: float) -> Paper:
+def paper(summary: pd.DataFrame, names: list[str], kind: str, confidence: float, ranks: Ranks | None = None) -> Paper:
     """Round a summary, whose columns `names` say what each row is. Figures that no row has are left out."""
-    figures = [name for name in _FIGURES if name in summary and summary[name].notna().any()]
+    titles = (ranks or Ranks()).names
+    wanted = "solved", "prompt", *with_late_share(titles), "wait", "violations"
+    figures = [name for name in wanted if name in summary and summary[name].notna().any()]
     rows = summary[[*names, "runs"]].copy()
     for name in figures:
         columns = [name + end for end in _ENDS]
-        rows[columns] = [rounded(name, *numbers) for numbers in summary[columns].to_numpy(float)]
+        rows[columns] = [rounded(kind_of(name), *numbers) for numbers in summary[columns].to_numpy(float)]
     waits = " That of the wait is geometric." * ("wait" in figures)
-    return Paper(rows, names, figures, f"{kind}. Means, with {100 * confidence:g}% intervals over the seeds.{waits}")
+    caption = f"{kind}. Means, with {100 * confidence:g}% intervals over the seeds.{waits}"
+    return Paper(rows, names, figures, caption, titles)
 
 
 def rounded(name: str, value: float, low: float, high: float) -> list[str]:
@@ -126,7 +130,7 @@ def _cells(table: Paper, text: Callable[[str], str], number: Callable[[str], str
             return number(value) if value else "-"
         return interval.format(*map(number, (value, low, high)))
 
-    rows = [[text(name) for name in (*table.names, "runs", *table.figures)]]
+    rows = [[text(name) for name in (*table.names, "runs", *(table.titles.get(f, f) for f in table.figures))]]
     for row in table.rows.to_dict("records"):
         figures = (figure(*(row[name + end] for end in _ENDS)) for name in table.figures)
         rows.append([*(text(shown(row[name])) for name in table.names), str(row["runs"]), *figures])

@@ -15,7 +15,7 @@ from lexjax._util.archive import read_archive, reporting_damage, write_archive
 from lexjax.controller import Controller
 from lexjax.io.store.controllers import pack_controller, unpack_controller
 from lexjax.io.store.fields import Field, pack, unpack
-from lexjax.study.judges import BESTS, LIMITS, judge_of
+from lexjax.study.judges import best_columns, judge_of
 from lexjax.study.plan import Plan
 
 _KIND = "part of a study"
@@ -77,7 +77,7 @@ def read_part(path: Path, plan: Plan, study: str) -> Part:
         meta, arrays = read_archive(path, _KIND)
         if meta["study"] != study:
             raise ValueError("it belongs to another study")
-        sizes = {"T": len(plan.points[0]), "V": len(judge_of(plan).figures), "B": len(BESTS + LIMITS)}
+        sizes = {"T": len(plan.points[0]), "V": len(judge_of(plan).figures), "B": len(best_columns(plan.ranks))}
         arrays |= {
             name: widened(arrays[name], sizes[axis]) for name, axis in (("part.values", "V"), ("part.best", "B"))
         }

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lexjax.controller.patience import Patience
 from lexjax.problem import Problem
+from lexjax.study.ranks import Ranks, by_column
 from lexjax.study.variants import changed, of_the_problem, problem_settings
 
 Variant = tuple[int, tuple[tuple[str, Any], ...]]  # a problem's index, and what a setting changes in it
@@ -63,6 +64,11 @@ class Plan:
     def own(self) -> tuple[dict[str, Any], ...]:
         """Each problem's own discount and parameters."""
         return tuple(map(problem_settings, self.problems))
+
+    @cached_property
+    def ranks(self) -> Ranks:
+        """Each problem's objectives."""
+        return Ranks({name: by_column(own.objectives) for name, own in zip(self.names, self.problems, strict=True)})
 
     def locate(self, runs: Any) -> tuple[NDArray[np.intp], ...]:
         """The indices of the problem, the setting and the seed of each run."""

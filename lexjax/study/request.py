@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from lexjax._util.errors import InputError
+from lexjax._util.errors import InputError, blaming
 from lexjax.assessment.assess import DEFAULT_EPISODES, DEFAULT_STEPS
 from lexjax.controller.patience import patience_steps
 from lexjax.io.problem_file import load_problem
 from lexjax.learn.budget import MAX_STEPS
 from lexjax.learn.learner import Learner, counted
+from lexjax.learn.learners import check_learnable
 from lexjax.problem import Problem
 from lexjax.study.learners import restored_settings, warn_of_unused, with_learners
 from lexjax.study.plan import Course, Plan, Sampling
@@ -61,6 +62,14 @@ def checked_settings(
     settings = expand(learner, own, with_learners(listed(vary), learner, given, stored), ranges, draws, seed)
     warn_of_unused(learner, settings)
     return tuple(names_in(vary, ranges)), settings
+
+
+def check_objectives(problems: Mapping[str, Problem], learners: Iterable[Learner]) -> None:
+    """Refuse a problem that one of the learners cannot take."""
+    for learner in {learner.name: learner for learner in learners}.values():
+        for name, problem in problems.items():
+            with blaming(f"{name}: " if len(problems) > 1 else ""):
+                check_learnable(learner, problem)
 
 
 def checked_seeds(seeds: Any) -> Sequence[int]:

@@ -60,8 +60,9 @@ class Study:
     def summary(self, by_problem: bool = False, confidence: float = 0.95) -> pd.DataFrame:
         """A row a setting, best first: the shares solved and prompt, and the mean figures, with confidence intervals.
 
-        The order is lexicographic: safety, the task, the share prompt, reward. Exact probabilities within 0.001 of
-        the best are a tie, and so are sampled figures whose interval, from the episodes alone, meets the best's.
+        The order is lexicographic: each formula, the share prompt, each reward. Exact probabilities within 0.001 of
+        the best are a tie, and so are rewards within 1% if another follows, and sampled figures whose interval, from
+        the episodes alone, meets the best's.
         Several problems are pooled, unless `by_problem` asks for a ranking of each.
         """
         if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
@@ -125,7 +126,7 @@ class Study:
         names = ["problem"] * by_problem + list(self._shown or ["learner"])
         summary = self.summary(by_problem, confidence)
         summary = summary if self._shown else summary.assign(learner=self.table["learner"].iloc[0])
-        return paper(summary, names, figures_kind(self.table), confidence)
+        return paper(summary, names, figures_kind(self.table), confidence, self._plan.ranks)
 
     def _results(self) -> list[Results]:
         """Those of the plan, and those of the former plan if there is one."""

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-from lexjax.exact.verdict import RANKS
+from lexjax.study.ranks import kind_of, rank_columns
 
 RUN_CONFIDENCE = 0.95  # of the intervals of one sampled run
 _SHARES = ("solved", "prompt")
-_MEANS = (*RANKS, "failed", "late_share", "wait", "violations")
+_MEANS = ("failed", "late_share", "wait", "violations")
 _RANGES = {"reward": (None, None), "wait": (0, None), "violations": (0, None)}  # The others are shares.
 
 
@@ -41,7 +41,7 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
         rows[name] = share = groups[name].mean().astype(float)
         judged = groups[name].count().clip(lower=1)
         rows[f"{name}_low"], rows[f"{name}_high"] = wilson(share.to_numpy(), judged.to_numpy(), confidence)
-    names = [name for name in _MEANS if name in table]
+    names = [name for name in (*rank_columns(table), *_MEANS) if name in table]
     # Waits differ by many powers of ten, so their mean is taken over log(1 + wait).
     waits = [name for name in ("wait", "wait_low", "wait_high") if name in table]
     table = table.assign(**{name: np.log1p(table[name]) for name in waits})
@@ -55,7 +55,7 @@ def intervals(table: pd.DataFrame, keys: list[str], confidence: float) -> pd.Dat
         for end, sign in ((f"{name}_low", -1), (f"{name}_high", 1)):
             # Sampled runs all meet the same episodes, so the error of those does not shrink with more seeds.
             half = np.hypot(across.fillna(0), stretch * (groups[end].mean() - mean)) if end in table else across
-            rows[end] = (mean + sign * half).clip(*_RANGES.get(name, (0, 1)))
+            rows[end] = (mean + sign * half).clip(*_RANGES.get(kind_of(name), (0, 1)))
     with np.errstate(over="ignore"):
         return rows.assign(**{name: np.expm1(rows[name]) for name in ("wait", "wait_low", "wait_high") if waits})
 

@@ -106,6 +106,7 @@ def sweep(
         given = hyper is not None
         learner = checked_learner(hyper if given else starting_learner(members, names_in(vary, ranges), steps, before))
         varied, settings = request.checked_settings(learner, given, named, vary, ranges, draws, draw_seed, before)
+        request.check_objectives(named, [setting.get("learner", learner) for setting in settings])
         chosen = request.checked_seeds((before.seeds if before else 1) if seeds is None else seeds)
         if curve is None and out is not None and not before:
             curve = SAVED_CURVE

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from lexjax._util.atomic import write_text
 from lexjax._util.display import csv_text
-from lexjax.study.judges import BESTS, LIMITS, judge_of
+from lexjax.study.judges import best_columns, judge_of
 from lexjax.study.layout import CURVES_TABLE, RUNS_TABLE
 from lexjax.study.parts import Part, widened
 from lexjax.study.plan import Plan
 from lexjax.study.variants import of_the_problem
 
-_NAMED = "problem", "learner"
+_NAMED = "problem", "learner", "short"
 
 
 class Results(NamedTuple):
@@ -40,7 +40,7 @@ def joined(plan: Plan, parts: list[Part], name: str) -> Results:
         count, shape = len(part.runs), part.values.shape[:2]
         steps = [plan.course(s).points[problems[0]] for s in settings] if part.steps is None else [part.steps] * count
         violations = np.full(shape, np.nan) if part.violations is None else part.violations
-        own = part.runs, part.values, widened(part.best, len(BESTS + LIMITS)), part.accurate, part.patience
+        own = part.runs, part.values, widened(part.best, len(best_columns(plan.ranks))), part.accurate, part.patience
         return *own, np.array(part.learners or [name] * count, object), violations, np.array(steps)
 
     columns = [np.concatenate(column) for column in zip(*map(arrays, parts), strict=True)]
@@ -54,8 +54,8 @@ def runs_table(results: Results) -> pd.DataFrame:
     problems, settings, _ = plan.locate(runs)
     tables = [problem.source.value.mdp for problem in plan.problems]
     columns = _describe(plan, runs) | {"steps": steps[:, -1]}
-    columns |= judge_of(plan).columns(values[:, -1], best) | {"violations": violations[:, -1]}
-    columns |= dict(zip([*(f"best_{name}" for name in BESTS), *LIMITS], best.T, strict=True))
+    columns |= judge_of(plan).columns(values[:, -1], best, problems) | {"violations": violations[:, -1]}
+    columns |= dict(zip(best_columns(plan.ranks), best.T, strict=True))
     columns["best_accurate"] = pd.array([None] * len(runs), "boolean") if plan.sampling else accurate
     columns["estimated"] = np.array([mdp is not None and mdp.counts is not None for mdp in tables])[problems]
     columns["mismatched"] = np.array([bool(mdp and mdp.mismatch) for mdp in tables])[problems]
@@ -75,7 +75,7 @@ def curves_table(results: Results) -> pd.DataFrame:
     columns = {"run": runs} | _describe(plan, runs)
     columns |= {"budget": columns["steps"]} if "steps" in columns else {}
     columns |= {"steps": results.steps[rows, points]}
-    columns |= judge_of(plan).columns(results.values[rows, points], results.best[rows])
+    columns |= judge_of(plan).columns(results.values[rows, points], results.best[rows], plan.locate(runs)[0])
     return pd.DataFrame(columns | {"violations": results.violations[rows, points], "learner": results.learners[rows]})
 
 
@@ -86,7 +86,7 @@ def write_tables(folder: Path, runs: pd.DataFrame, curves: pd.DataFrame) -> None
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """The names that users give, to problems, learners and settings, stay text."""
+    """The names that users give, to problems, learners, objectives and settings, stay text."""
     texts = {name: table[name].map({t: csv_text(t) for t in table[name].unique()}) for name in _NAMED if name in table}
     return table.assign(**texts).rename(columns=csv_text).to_csv(index=False, lineterminator="\r\n")
 

@@ -64,3 +64,13 @@ def test_an_honest_mistake_is_pointed_the_right_way(command, arguments, words):
     Path("m.prism").write_text("mdp\n")
     outcome = command(*arguments)
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_idling_gets_a_remark_and_a_cost_cures_it(command):
+    assert 'rank { cost = "time" }' in " ".join(command("solve", "warehouse").out.split())
+    text = command("examples", "warehouse").out.replace('{ reward = "energy" }', '{ cost = "time" }')
+    Path("prompt.toml").write_text(text, encoding="utf-8")
+    cured = command("solve", "prompt.toml", "--json")
+    assert "idles" not in cured.err and cured.json["ranked"][:4] == pytest.approx([1, 1, 1, 0.9])
+    assert cured.json["ranked"][4] < 45 and cured.json["wait"] < 100  # Time stands still at the drop.
+    assert [each["name"] for each in cured.json["objectives"]][3:] == ["inspection", "time", "time_2"]

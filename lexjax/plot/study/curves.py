@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
-from lexjax.exact.verdict import RANKS
-from lexjax.plot.study.titles import BEST, COLOURS, MOST_ROWS, label, scale, titles_of
+from lexjax.plot.study.titles import BEST, COLOURS, MOST_ROWS, label, panels_of, scale, titles_of, wrapped
 from lexjax.study.paper import figures_kind
 from lexjax.study.study import Study
 from lexjax.study.summary import intervals
@@ -19,17 +18,18 @@ from lexjax.study.summary import intervals
 def draw_curves(study: Study) -> Figure:
     """A row a problem, a column a figure, and a line a setting. Of many settings, some spread over the ranking."""
     ranking, first = study.summary(), study.table.iloc[0]
-    titles = titles_of(study.curves.assign(sampled=first["sampled"]))
+    titles = titles_of(study.curves.assign(sampled=first["sampled"]), study._plan.ranks)
     lines = ranking.iloc[np.unique(np.linspace(0, len(ranking) - 1, len(COLOURS)).round().astype(int))]
-    curves = study.curves.join(study.table[[f"best_{rank}" for rank in RANKS]], on="run")
+    curves = study.curves.join(study.table[[f"best_{rank}" for rank in study._plan.ranks.names]], on="run")
     rows = dict(iter(curves.groupby("problem", sort=False)))
     if len(rows) > MOST_ROWS:
         rows = {f"{len(rows):,} problems": curves}
     legend_rows = -(-(len(lines) + 1) // 2)
+    down, across = wrapped(len(titles))
     figure = Figure(
-        figsize=(max(12, 2.5 * len(titles)), 0.5 + 2.6 * len(rows) + 0.2 * legend_rows), dpi=130, layout="constrained"
+        figsize=(max(12, 2.5 * across), 0.5 + 2.6 * down * len(rows) + 0.2 * legend_rows), dpi=130, layout="constrained"
     )
-    for panels, (name, own) in zip(figure.subplots(len(rows), len(titles), squeeze=False), rows.items(), strict=True):
+    for panels, (name, own) in zip(panels_of(figure, len(rows), len(titles)), rows.items(), strict=True):
         _draw_row(dict(zip(titles, panels, strict=True)), titles, own, lines[study._rivals])
         panels[0].set_ylabel(name if len(name) < 26 else f"...{name[-22:]}", parse_math=False, weight="bold")
     keys = [
@@ -61,11 +61,11 @@ def _draw_row(panels: dict[str, Axes], titles: dict[str, str], curves: pd.DataFr
                 axes.fill_between(x, low, high, color=colour, alpha=0.14, linewidth=0)
             else:
                 axes.vlines(x, low, high, color=colour, alpha=0.25, linewidth=6)
-            if name in RANKS and own[f"best_{name}"].notna().any():
+            if f"best_{name}" in own and own[f"best_{name}"].notna().any():
                 axes.axhline(own[f"best_{name}"].mean(), zorder=1, **BEST)
     geometric = curves["x"].max() > 4 * (curves["point"].max() + 1) * curves["x"].min()
     for name, axes in panels.items():
-        axes.set_title(titles[name], size=10)
+        axes.set_title(titles[name], size=10, parse_math=False)
         axes.set_xlabel("steps" if in_steps else "share of training", size=9)
         if geometric:
             axes.set_xscale("log")

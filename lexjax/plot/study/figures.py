@@ -6,7 +6,7 @@ from lexjax._util.errors import InputError, suggest
 from lexjax.plot.study.curves import draw_curves
 from lexjax.plot.study.learners import draw_learners
 from lexjax.plot.study.success import SOLVED, draw_success
-from lexjax.plot.study.titles import sampled_titles
+from lexjax.plot.study.titles import rank_titles
 from lexjax.study.paper import figures_kind
 from lexjax.study.study import Study
 
@@ -42,7 +42,7 @@ def plot_study(
     if study.table["learner"].nunique() > 1:
         figures["learners"] = draw_learners(study)
     if axes := [name for name in (x, y) if name] or ["problem"] * (column is not None):
-        titles = sampled_titles(study.table) if study.table["sampled"].any() else SOLVED
+        titles = rank_titles(study.table, study._plan.ranks) if study.table["sampled"].any() else SOLVED
         titles = titles if column is None else {column: SOLVED.get(column, f"Mean {column}")}
         figures["success"] = draw_success(
             study.table if column == "patience" else study._as_asked,

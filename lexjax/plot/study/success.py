@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
+from lexjax.study.ranks import kind_of
 from lexjax.study.settings import shown
 
 _SHARES = "solved", "prompt", "safety", "ltl", "failed", "late_share", "unknown"
@@ -46,7 +47,7 @@ def draw_success(table: pd.DataFrame, x: str, y: str | None = None, titles: Mapp
 
 
 def _draw_map(figure: Figure, axes: Axes, name: str, sums: NDArray[np.float64], runs: NDArray[np.float64]) -> None:
-    means, share = np.where(runs > 0, sums / np.maximum(runs, 1), np.nan), name in _SHARES
+    means, share = np.where(runs > 0, sums / np.maximum(runs, 1), np.nan), kind_of(name) in _SHARES
     finite = means[np.isfinite(means)]
     wide = not share and len(finite) and finite.min() >= 0 and finite.max() > 1000 * max(finite.min(), 1)
     norm = SymLogNorm(1) if wide else Normalize(*((0, 1) if share else ()))
