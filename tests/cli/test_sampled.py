@@ -97,7 +97,7 @@ def test_the_shipped_files_load(name, tmp_path):
     ("flags", "message"),
     [
         (["train", "--episodes", 0], "--episodes"),
-        (["train", "--set", "fees=0.1"], "'fee'"),
+        (["train", "--set", "slacks=0.1"], "'slack'"),
         (["train", "--seeds", 0], "--seeds"),
         (["train", "--fallback", "left"], "from 0 to 1"),
         (["solve", "--fallback", 2], "from 0 to 1"),

@@ -8,7 +8,7 @@ import pytest
 
 import lexjax
 from lexjax.cli.terminal import figure
-from lexjax.study.runner import Runner
+from lexjax.study.judging import Judging
 
 pytestmark = pytest.mark.filterwarnings("ignore:No reachable state")
 RELEASED = Path(__file__).parents[1] / "released"
@@ -32,15 +32,15 @@ def train(command, monkeypatch):
     """Train briefly, and then have the controller of each setting always take the action that is given."""
 
     def train(problem, actions, *flags):
-        def dictated(self, runs, controllers, best, patient=Runner._patient):
-            found = patient(self, runs, controllers, best)
+        def dictated(self, runs, controllers, patient=Judging._patient):
+            found = patient(self, runs, controllers)
             action = np.array(actions)[:, None, None] * np.asarray(found.kept)[..., :2].any(axis=-1)
-            action = np.minimum(action, self.plan.problems[0].mdp.available.sum(axis=1)[:, None] - 1)
+            action = np.minimum(action, self._plan.problems[0].mdp.available.sum(axis=1)[:, None] - 1)
             kept = action[..., None] == np.arange(found.kept.shape[-1])
             return replace(found, kept=kept, greedy=action.astype(np.int32), pursuit=action.astype(np.int32))
 
         with monkeypatch.context() as patch:
-            patch.setattr(Runner, "_patient", dictated)
+            patch.setattr(Judging, "_patient", dictated)
             return command("sweep" if len(actions) > 1 else "train", problem, "--steps", 256, *flags)
 
     return train
