@@ -16,6 +16,7 @@ _PUBLIC = {
     "Controller": "controller.table",
     "Decay": "learn.episodes.decay",
     "Episodic": "learn.episodes.hyper",
+    "Explanation": "exact.explain",
     "Hyper": "learn.episodes.hyper",
     "InputError": "_util.errors",
     "Learner": "learn.learner",
@@ -41,6 +42,7 @@ _PUBLIC = {
     "compile_safety": "spec.compile",
     "estimate": "envs.sampled.estimate",
     "evaluate": "exact.evaluate",
+    "explain": "exact.explain",
     "flatten_observation": "envs.gym.spaces",
     "from_dense": "envs.tables.dense",
     "from_grid": "envs.tables.grid",
@@ -94,6 +96,8 @@ if TYPE_CHECKING:
     from lexjax.envs.tables.grid import from_grid as from_grid
     from lexjax.envs.tables.states import from_states as from_states
     from lexjax.exact.evaluate import evaluate as evaluate
+    from lexjax.exact.explain import Explanation as Explanation
+    from lexjax.exact.explain import explain as explain
     from lexjax.exact.solve import Solution as Solution
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.values import Values as Values

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lexjax.problem import Problem
 
 
-def check_files(paths: list[Path], coming: Path | None = None) -> None:
+def check_files(paths: list[Path], coming: Path | None = None, flag: str = "--controller") -> None:
     """Refuse before the work what would fail after it. The folder `coming` is yet to be made.
 
     Call it again once the problems are loaded, since only then are all inputs known.
@@ -29,9 +29,9 @@ def check_files(paths: list[Path], coming: Path | None = None) -> None:
         check_not_input(path)
         in_study = coming is not None and path.parent.resolve() == coming.resolve()
         if path.name in OWN_FILES and (in_study or (path.parent / MANIFEST).exists()):
-            raise InputError(f"--controller would overwrite {path}, which is part of a study. Choose another name.")
+            raise InputError(f"{flag} would overwrite {path}, which is part of a study. Choose another name.")
         if cause := _foreign(path) or why_keep(path):
-            raise InputError(f"--controller would overwrite {path}, which {cause}. Choose another name.")
+            raise InputError(f"{flag} would overwrite {path}, which {cause}. Choose another name.")
         if not path.parent.is_dir() and not in_study:
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Make it first.")
 

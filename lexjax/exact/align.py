@@ -26,6 +26,7 @@ class Alignment:
     product: EnvironmentProduct  # of the environment and the controller's automata
     fallback: int | None  # its action in the states that it has no row for
     mdp: MDP  # the table, with the controller's numbers for actions
+    actions: Ints | None  # [S, A] the table's own number for each of those, if any differs
 
 
 def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
@@ -35,7 +36,7 @@ def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
     """
     automata, words = controller.automata, controller.vocabulary.value
     mdp = renumbered(with_atoms(mdp, words.labels), words.names.spaces)
-    mdp, _ = match_names(mdp, words.names, controller.observations, controller.num_actions)
+    mdp, actions = match_names(mdp, words.names, controller.observations, controller.num_actions)
     check_fit(controller, mdp.num_actions, replace(mdp.names, spaces=None))
     letters = read_letters(mdp, words.labels, words.letters)
     rows = _match_states(mdp, letters, controller.observations, controller.letters, known)
@@ -49,7 +50,7 @@ def align(mdp: MDP, controller: AnyController, known: np.ndarray) -> Alignment:
     step = np.column_stack((automata.next, np.arange(len(automata.next))))
     accepting = np.pad(automata.accepting, ((0, 0), (0, 1)))
     product = environment_product(mdp, letters, step, accepting, automata.jumps, first_memories(controller))
-    return Alignment(rows, product, controller.fallback, mdp)
+    return Alignment(rows, product, controller.fallback, mdp, actions)
 
 
 def read_letters(mdp: MDP, labels: tuple[str, ...], letters: tuple[frozenset[str], ...]) -> Ints:

@@ -30,7 +30,7 @@ def solve_cost(problem: Problem, product: EnvironmentProduct, allowed: Mask, cos
     unfinished = _unfinished(product.choices.only(allowed).edges(), _met(problem, product))
     values, kept = np.zeros(len(unfinished)), allowed.copy()
     if not unfinished.any():
-        return RankResult(values, kept, True)
+        return RankResult(values, kept, True, finished=~unfinished)
     rows = allowed & unfinished[product.choices.owner]
     inner, costs = product.choices.within(unfinished, rows), costs[rows]
     leave = (product.choices.moves @ (~unfinished).astype(np.float64))[rows]
@@ -50,7 +50,7 @@ def solve_cost(problem: Problem, product: EnvironmentProduct, allowed: Mask, cos
 
     idle[exits] = best.tied
     values[unfinished], kept[rows] = best.totals[component, 1], idle
-    return RankResult(values, kept, best.accurate)
+    return RankResult(values, kept, best.accurate, finished=~unfinished)
 
 
 def total_costs(problem: Problem, loop: ClosedLoop, costs: Sequence[Floats]) -> list[Floats]:

@@ -18,12 +18,12 @@ from lexjax.exact.closed_loop import ClosedLoop, close_loops
 from lexjax.exact.costs import total_costs
 from lexjax.exact.coverage import warn_if_thin
 from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait, trace_probability
-from lexjax.exact.numerics.graph import Ints
+from lexjax.exact.numerics.graph import Floats, Ints, entry_rows
 from lexjax.exact.policies import is_policy, under_policy
 from lexjax.exact.product import table_of
 from lexjax.exact.solve import solve
 from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked, ranked_values
-from lexjax.objectives import of_kind
+from lexjax.objectives import Objective, of_kind, paid
 from lexjax.problem import Problem, with_env
 
 _CHUNK = 500_000  # transitions of the product, over all the controllers that are evaluated together
@@ -110,18 +110,44 @@ def _with_automata(problem: Problem, policy: Any) -> tuple[Problem, AnyControlle
     return whole, solve(timed, mix=0, patience=1).controller
 
 
-def closed_loop(problem: Problem, controller: AnyController, everywhere: bool = False) -> ClosedLoop:
-    """The chain of one controller: from the start, or from `everywhere` that any choices can lead to."""
+class Played(NamedTuple):
+    """The chain of one controller, of N nodes, and what it does in the terms of the problem's table."""
+
+    loop: ClosedLoop
+    actions: Floats  # [N, A] the chance of each on the step
+
+    def earned(self, mdp: MDP, objective: Objective) -> Floats:
+        """[N] what the step is expected to earn of an objective's reward."""
+        means = np.einsum("sak,sak->sa", mdp.probabilities, paid(mdp, objective))
+        return np.asarray((self.actions * means[self.loop.state]).sum(axis=1))
+
+
+def play(problem: Problem, controller: Any, everywhere: bool = False) -> Played:
+    """One controller or policy: from the start, or from `everywhere` that any choices can lead to."""
     mdp = table_of(problem)
+    if not isinstance(controller, AnyController) and is_policy(controller):
+        chain, timer = _with_automata(problem, controller)
+        loop = play(chain, timer, everywhere).loop
+        return Played(loop, table_of(chain).probabilities[loop.state].reshape(-1, *mdp.successors.shape[1:]).sum(-1))
     check_single(controller)
     batch, policy = _read(controller)
     alignment = _align(mdp, controller, batch, policy, 0)
     if everywhere:
         size = len(alignment.product.start)
-        return _close(replace(alignment, product=replace(alignment.product, start=np.full(size, 1 / size))), policy)
+        alignment = replace(alignment, product=replace(alignment.product, start=np.full(size, 1 / size)))
     loop = _close(alignment, policy)
-    _warn_of_lacking(mdp, _lacking_states(mdp, alignment, loop))
-    return loop
+    if not everywhere:
+        _warn_of_lacking(mdp, _lacking_states(mdp, alignment, loop))
+    nodes, columns = entry_rows(loop.taken), alignment.product.choice[loop.taken.indices]
+    columns = columns if alignment.actions is None else alignment.actions[loop.state[nodes], columns]
+    actions = np.zeros((len(loop.state), mdp.num_actions))
+    np.add.at(actions, (nodes, columns), loop.taken.data)
+    return Played(loop, actions)
+
+
+def closed_loop(problem: Problem, controller: AnyController) -> ClosedLoop:
+    """The chain of one controller, from the start."""
+    return play(problem, controller).loop
 
 
 class _Policies(NamedTuple):

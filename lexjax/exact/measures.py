@@ -20,7 +20,7 @@ from lexjax.exact.numerics.graph import (
 from lexjax.exact.numerics.iteration import TIE
 from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.exact.numerics.lu import Factors
-from lexjax.exact.product import build_product
+from lexjax.exact.product import Product, build_product
 from lexjax.spec.automaton.tensors import Automaton
 
 _WORTH_A_JUMP = 1e-11  # A run takes one ε-move at most, so this is also all that can be lost.
@@ -35,6 +35,12 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
     """
     if observer.accepting.all():
         return np.ones(loop.member[-1] + 1)
+    product, _, _, values = observed(loop, observer, letters)
+    return from_start(values, product.start, loop.member[product.state])
+
+
+def observed(loop: ClosedLoop, observer: Automaton, letters: Ints) -> tuple[Product, Ints, Mask, Floats]:
+    """The loops run in step with an observer. For each node: its best choice, if it has won, and its chance to."""
     chain = Choices(loop.moves, np.arange(len(loop.state)))
     product = build_product(chain, loop.start, letters[loop.state], observer.next, observer.accepting, observer.jumps)
     choices, member = product.choices, loop.member[product.state]
@@ -55,7 +61,7 @@ def trace_probability(loop: ClosedLoop, observer: Automaton, letters: Ints) -> F
         # A jump may also look better than going on only because later nodes have not jumped yet.
         better |= ~product.jump & product.jump[chosen][choices.owner] & (scores > values[choices.owner] * (1 + TIE))
         if not better.any():
-            return from_start(values, product.start, member)
+            return product, chosen, won, values
         chosen = choices.switch(chosen, better, scores)
 
 

@@ -35,6 +35,7 @@ class RankResult:
     kept: Mask  # [R]
     accurate: bool
     hopeless: Mask | None = None  # [N] of a task: it has no chance at all, not just one too small for a float
+    finished: Mask | None = None  # [N] of a cost: nothing more is counted
 
 
 def solve_formulas(

@@ -82,7 +82,7 @@ def test_a_figure_that_cannot_be_found_is_nan_with_a_warning(monkeypatch):
 def test_the_chain_from_everywhere_covers_what_the_controller_avoids(case):
     problem, best = case
     assert not best.automata.unsafe[module.closed_loop(problem, best).memory].any()
-    assert len(module.closed_loop(problem, replace(best, patience=np.inf), everywhere=True).state) == best.known.sum()
+    assert len(module.play(problem, replace(best, patience=np.inf), everywhere=True).actions) == best.known.sum()
 
 
 def test_bad_input(case):

@@ -18,7 +18,7 @@ from lexjax.io.export.compact import as_typed
 def write_table(path: FilePath, controller: AnyController) -> None:
     """Write the table. States that the controller never met, and those that end the episode, have no rows."""
     check_single(controller)
-    write_text(path, map(_line, _rows(jax.tree.map(np.asarray, controller))))
+    write_text(path, map(csv_line, _rows(jax.tree.map(np.asarray, controller))))
 
 
 def _rows(controller: AnyController) -> Iterator[list[object]]:
@@ -64,8 +64,8 @@ def _observation(spaces: Spaces | None, number: int) -> list[object]:
     return cells
 
 
-def _line(row: list[object]) -> str:
-    # All text is quoted, so that a spreadsheet set to semicolons cannot split a formula off the end of a name.
+def csv_line(row: list[object]) -> str:
+    """All text is quoted, so that a spreadsheet set to semicolons cannot split a formula off the end of a name."""
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(csv_text(x) if isinstance(x, str) else x for x in row)
     return line.getvalue()

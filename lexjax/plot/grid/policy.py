@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 
 from lexjax._util.errors import InputError, suggest
 from lexjax.controller import AnyController
+from lexjax.controller.memories import describe_memories
 from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid.board import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, PURSUIT, TRAP, WALL, Board
 from lexjax.plot.grid.layout import add_legend, cells_of, check_drawable, formulas, key, make_board, tag_keys, wrap
-from lexjax.plot.grid.values import count_moves, describe_memories, doomed_places, value_table, visited_places
+from lexjax.plot.grid.values import count_moves, doomed_places, value_table, visited_places
 from lexjax.problem import Problem
 
 MAX_PANELS = 24
@@ -66,7 +67,7 @@ def plot_policy(
     heading = formulas(problem)
     if len(memories) > MAX_PANELS:
         heading.append(f"(the first {MAX_PANELS} of {len(memories):,} memories)")
-    descriptions = describe_memories(controller)
+    descriptions = describe_memories(controller.automata, controller.vocabulary.value, controller.tails)
     figure, panels, bar = _frame(board, len(shown), heading, keys)
     shape = board.walls.shape
     for axes, memory in zip(panels, shown, strict=True):

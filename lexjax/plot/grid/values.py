@@ -1,7 +1,6 @@
 """What a picture says of a controller, in numbers and words. Axes: S states, M memory states."""
 
 from collections.abc import Callable
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from lexjax._util.errors import InputError
 from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout
 from lexjax.exact.align import read_letters
-from lexjax.exact.evaluate import closed_loop
+from lexjax.exact.evaluate import closed_loop, play
 from lexjax.exact.numerics.graph import closed_classes, keep_entries
 from lexjax.exact.numerics.linear import totals, win_probability
 from lexjax.problem import Problem
@@ -21,7 +20,7 @@ def value_table(problem: Problem, controller: AnyController, rank: str) -> NDArr
 
     The two probabilities are those of the controller's own automata, whose states the places are made of.
     """
-    loop = closed_loop(problem, controller, everywhere=True)
+    loop = play(problem, controller, everywhere=True).loop
     if rank == "reward":
         discount = problem.exact_discount
         values = totals(loop.moves * discount, np.full(len(loop.state), 1 - discount), loop.reward[:, None])[:, 0]
@@ -51,34 +50,6 @@ def doomed_places(problem: Problem, controller: AnyController) -> NDArray[np.boo
     after = automata.next[:, letters].T
     lost = (automata.unsafe[after] & ~automata.unsafe) | (automata.failed[after] & ~automata.failed)
     return np.asarray(lost & (letters >= 0)[:, None])
-
-
-def describe_memories(controller: AnyController) -> list[str]:
-    """[M] each memory in words: what is settled there, and a shortest series of labels and ε-moves that leads to it."""
-    automata, letters = controller.automata, controller.vocabulary.value.letters
-    by_size = sorted(range(len(letters)), key=lambda letter: len(letters[letter]))
-    events = [" & ".join(sorted(letters[letter])) or "no label" for letter in by_size]
-    events += ["an ε-move"] * automata.jumps.shape[1]
-    targets = np.column_stack((automata.next[:, by_size], automata.jumps)).tolist()
-    ways: dict[int, tuple[str, ...]] = {0: ("heads",), controller.tails: ("tails",)} if controller.tails else {0: ()}
-    queue = list(ways)
-    for memory in queue:  # The list grows as it is read.
-        for event, target in zip(events, targets[memory], strict=True):
-            if target >= 0 and target not in ways:
-                ways[target] = (*ways[memory], event)
-                queue.append(target)
-
-    def describe(memory: int) -> str:
-        runs = [(event, len(list(run))) for event, run in groupby(ways.get(memory, ()))]  # as under a deadline
-        way = ", ".join(event if count == 1 else f"{event} ×{count}" for event, count in runs)
-        facts = {
-            "rule broken": automata.unsafe[memory],
-            "task failed": automata.failed[memory],
-            f"as after {way}" if way else "at the start": True,
-        }
-        return ", ".join(fact for fact, holds in facts.items() if holds)
-
-    return [describe(memory) for memory in range(len(targets))]
 
 
 def count_moves(

@@ -10,9 +10,10 @@ from matplotlib.text import Text
 
 import lexjax
 from lexjax import InputError
+from lexjax.controller.memories import describe_memories
 from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid.board import PURSUIT
-from lexjax.plot.grid.values import describe_memories, value_table
+from lexjax.plot.grid.values import value_table
 
 DIRECTIONS = {(-1, 0): "up", (1, 0): "down", (0, -1): "left", (0, 1): "right"}
 
@@ -118,5 +119,6 @@ def test_the_way_to_the_task_is_drawn_where_reward_pulls_the_other_way():
 
 def test_the_memories_of_a_deadline_are_told_apart_by_a_count():
     grid = lexjax.from_grid(["S.g"], {"S": {"start": True}, "g": {"labels": ["goal"]}})
-    titles = describe_memories(lexjax.solve(lexjax.make_problem(grid, ltl="F<=3 goal")).controller)
+    problem = lexjax.make_problem(grid, ltl="F<=3 goal")
+    titles = describe_memories(problem.automata, problem.vocabulary.value)
     assert {"as after no label", "as after no label ×3", "task failed, as after no label ×4"} <= set(titles)
