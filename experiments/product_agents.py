@@ -5,6 +5,7 @@ python -m experiments.product_agents pendulum    PPO on Pendulum-v1 under a spee
 """
 
 import argparse
+from itertools import product
 
 import gymnasium
 import torch
@@ -16,18 +17,19 @@ from stable_baselines3.common.vec_env import VecNormalize
 import lexjax
 from experiments.timing import print_table
 
-LIMIT = 5.0  # radians a second; the pendulum's own is 8
+LIMIT = 7.0  # Radians a second. The pendulum's own is 8, and a swing to the top needs about 6.4.
 
 
 def grid(example, steps, seeds):
     problem = lexjax.load_problem(example)
     best = lexjax.evaluate(problem, lexjax.solve(problem).controller)
-    yield "`solve`", "", f"{best.safety:.3f}", f"{best.ltl:.3f}"
+    yield "`solve`", "", "", f"{best.safety:.3f}", f"{best.ltl:.3f}"
 
-    def make():
-        return lexjax.ProductEnv(problem, scheme="reachability", accept_discount=0.8, horizon=100)
+    for weights, kind in product([None, (4, 1, 0)], [PPO, MaskablePPO]):
 
-    for kind in (PPO, MaskablePPO):
+        def make(weights=weights):
+            return lexjax.ProductEnv(problem, scheme="reachability", weights=weights, accept_discount=0.8, horizon=100)
+
         for seed in range(seeds):
             settings = {"n_steps": 64, "batch_size": 256, "n_epochs": 4, "learning_rate": 2e-3, "ent_coef": 0.02}
             model = kind("MultiInputPolicy", make_vec_env(make, 16, seed), seed=seed, **settings).learn(steps)
@@ -37,7 +39,7 @@ def grid(example, steps, seeds):
                 return model.predict(seen, deterministic=True, **masks)[0]
 
             values = lexjax.evaluate(problem, lexjax.make_controller(make(), policy=policy))
-            yield kind.__name__, seed, f"{values.safety:.3f}", f"{values.ltl:.3f}"
+            yield kind.__name__, weights or "None", seed, f"{values.safety:.3f}", f"{values.ltl:.3f}"
 
 
 def pendulum(steps, seeds, penalties):
@@ -63,16 +65,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("experiment", choices=["grid", "pendulum"])
     parser.add_argument("--example", default="safe_yet_effective")
-    parser.add_argument("--steps", type=int, default=2**17)
+    parser.add_argument("--steps", type=int, help="by default 2^16 on the grid, and 2^17 on the pendulum")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--penalties", type=float, nargs="+", default=[0, 100])
     given = parser.parse_args()
     torch.set_num_threads(1)
     if given.experiment == "grid":
-        print_table(["Agent", "Seed", "safety", "ltl"], grid(given.example, given.steps, given.seeds))
+        print_table(
+            ["Agent", "Weights", "Seed", "safety", "ltl"], grid(given.example, given.steps or 2**16, given.seeds)
+        )
     else:
         print_table(
-            ["Weight of the rule", "Seed", "safety", "reward"], pendulum(given.steps, given.seeds, given.penalties)
+            ["Weight of the rule", "Seed", "safety", "reward"],
+            pendulum(given.steps or 2**17, given.seeds, given.penalties),
         )
 
 

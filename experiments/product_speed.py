@@ -18,7 +18,7 @@ SCHEMES = {
 
 def played(env):
     """Random actions, with the resets that they lead to. The seed gives every rival the same episodes."""
-    actions = np.random.default_rng(0).integers(4, size=STEPS).tolist()
+    actions = list(np.random.default_rng(0).integers(4, size=STEPS))  # NumPy's integers, as agents give them
 
     def play():
         env.reset(seed=0)

@@ -1,4 +1,4 @@
-"""The product as pure functions, in the manner of gymnax. Axes: F formulas."""
+"""The product as pure functions, in the manner of gymnax. Axes: M memory states, L letters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from lexjax.agents.events import Events, make_events
+from lexjax.agents.events import make_events
 from lexjax.agents.terms import DEFAULT_HORIZON, make_terms
 from lexjax.envs.sampler import Bits, lookup
 from lexjax.problem import Problem
@@ -22,7 +23,7 @@ class Params:
     """All the numbers of a `PureProductEnv`. Those of problems with equal shapes can be stacked, for `vmap`."""
 
     problem: Problem
-    events: Events
+    events: Any  # uint32 [2, M, L] `Events`, a bit for each of `accepts` and then of `broken`, for one read
     scheme: Scheme
     max_steps_in_episode: Any  # int []
 
@@ -59,7 +60,9 @@ class PureProductEnv:
         terms = make_terms(problem, scheme, weights, accept_discount, step_discount, horizon)
         self._names, self._slots = terms.names, terms.slots
         bare = replace(terms.problem, vocabulary=None, source=None)  # type: ignore[arg-type]
-        self.default_params = Params(bare, make_events(problem.automata), terms.scheme, horizon)
+        bits = np.concatenate(make_events(problem.automata), -1).astype(np.uint32)
+        events = (bits << np.arange(bits.shape[-1], dtype=np.uint32)).sum(-1, dtype=np.uint32)
+        self.default_params = Params(bare, events, terms.scheme, horizon)
         self.num_actions = problem.env.shape[1] + problem.automata.jumps.shape[-1]
 
     def reset(self, key: jax.Array, params: Params | None = None) -> tuple[dict[str, jax.Array], State]:
@@ -78,13 +81,16 @@ class PureProductEnv:
         paid = env.step_ranked(bits, state.env, jnp.where(jumped, 0, choice))[1]  # XLA sees that it is the same step.
         rewards = [jnp.where(jumped, 0.0, -1.0 if slot is None else paid[slot]) for slot in self._slots]
 
-        def read(table: Any, ended: Any, place: ProductState) -> list[jax.Array]:
-            """[F], each by itself, so that what nobody uses is not read."""
-            row = ended, place.memory, env.letter(place.env)
-            return [lookup(table[..., formula], *row) for formula in range(table.shape[-1])]
-
-        accepts, broken = (read(table, ended.astype(jnp.int32), after) for table in params.events)
-        signals = Signals(accepts, broken, read(params.events.broken, 0, before), rewards, jumped, ended)
+        now = lookup(params.events, ended.astype(jnp.int32), after.memory, env.letter(after.env))
+        earlier = lookup(params.events, 0, state.memory, env.letter(state.env))
+        # XLA would otherwise repeat the reads for each result.
+        after, now, earlier, rewards, jumped = jax.lax.optimization_barrier((after, now, earlier, rewards, jumped))
+        count = problem.automata.accepts.shape[-1]
+        accepts, broken, was_broken = (
+            [word >> first + formula & 1 == 1 for formula in range(count)]
+            for word, first in ((now, 0), (now, count), (earlier, count))
+        )
+        signals = Signals(accepts, broken, was_broken, rewards, jumped, ended)
         coin, *fresh = _further(bits)
         reward, discount, terminated = pay(params.scheme, signals, (coin >> 8).astype(jnp.float32) * 2.0**-24)
         last = State(*after, state.time + jnp.where(jumped, 0, 1))

@@ -19,7 +19,7 @@ from lexjax.envs.gym.spaces import check_single_env, read_observations
 from lexjax.envs.mdp import MDP
 from lexjax.envs.names import Names
 from lexjax.envs.sampled.bins import Bins
-from lexjax.envs.sampled.labelling import Labeller, Labels
+from lexjax.envs.sampled.labelling import Labeller, Labels, Step
 from lexjax.envs.sampler import SimulatorSampler, TableSampler
 from lexjax.envs.spaces import Axis, Spaces
 
@@ -32,6 +32,7 @@ class Played(Reader):
     def __init__(self, env: Any, labeller: Labeller, terms: Terms) -> None:
         super().__init__(env, labeller)
         self._words = words = terms.problem.vocabulary.value
+        self._known: dict[int, tuple[bool, ...]] | None = None if labeller.has_functions else {}
         self.positions = [words.names.reward_position(rank.text) if rank.text else 0 for rank in terms.sampled]
 
     def letter(self) -> int:
@@ -42,6 +43,15 @@ class Played(Reader):
                 f"The labels {sorted(holding)} hold together, which those of the ProductEnv never do. Give its labels."
             )
         return letter
+
+    def _arrive(self, observation: Any, info: Any, terminated: bool, step: Step | None) -> None:
+        """The labels of a whole number are remembered: working them out takes a sixth as long as a small step."""
+        if self._known is None or type(observation) is not int:
+            return super()._arrive(observation, info, terminated, step)
+        if (labels := self._known.get(key := 2 * observation + terminated)) is None:
+            labels = self._known[key] = self._labeller.holds(observation, terminated, None)
+        self.observation, self.info, self.terminated, self.labels = observation, info or {}, terminated, labels
+        return None
 
 
 def make_labeller(env: Any, labels: Labels | None) -> Labeller:
@@ -80,7 +90,8 @@ class Sampled:
         env = terms.problem.env
         self._env = _Table(env) if isinstance(env, TableSampler) else _Simulated(env)
         self._available, self._over = np.asarray(env.available), np.asarray(env.observations) < 0
-        self._masks, self._random = not self._available.all(), np.random.default_rng()
+        self.info: dict[str, Any] = {}
+        self.has_mask_method, self._random = not self._available.all(), np.random.default_rng()
         self.positions = list(range(len(terms.sampled)))
 
     def reset(self, seed: int | None, options: Any) -> tuple[int, dict[str, Any]]:
@@ -96,9 +107,9 @@ class Sampled:
         self.reward = tuple(rewards.tolist())
         return self.observation, self.reward, self.terminated, False, {}
 
-    def mask(self) -> NDArray[np.bool_] | None:
-        """The actions that are available now; None if all always are."""
-        return self._available[self.observation] if self._masks else None
+    def mask(self) -> NDArray[np.bool_]:
+        """The actions that are available now."""
+        return self._available[self.observation]
 
     def letter(self) -> int:
         """The labels that hold now, as a column of the automata."""

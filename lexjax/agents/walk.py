@@ -13,10 +13,12 @@ from lexjax._util.errors import InputError
 from lexjax._util.extras import require
 from lexjax.agents.events import make_events
 from lexjax.agents.terms import Terms
-from lexjax.schemes import Payment, Signals, pay
+from lexjax.schemes import Signals, pay
+
+_WHOLE = (np.int64, int)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Place:
     """What follows from a memory, the letter that it has yet to read, and whether the environment has ended."""
 
@@ -46,10 +48,11 @@ class Walk:
             (terms.names[rank], None if slot is None else source.positions[slot], weights[rank] if weights else 0.0)
             for rank, slot in zip(count(first), terms.slots)
         ]
-        self._starts: dict[Any, Place] = {}
-        self._edges: dict[tuple[Any, ...], tuple[Place, Payment, Payment]] = {}
+        self._places: dict[tuple[Any, ...], Place] = {}
+        self._edges: dict[tuple[Any, ...], tuple[Place, Any, Any]] = {}
         self._random = np.random.default_rng()
         self._offered: NDArray[np.int8] | None = None
+        self._horizon, self._free = terms.horizon, False  # free: all the actions are available now
         self.masked = False  # the environment has shown a mask of its own
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -57,9 +60,7 @@ class Walk:
         observation, info = self.source.reset(seed, options)
         if seed is not None:  # A stream apart from the environment's, which has the same seed.
             self._random = np.random.default_rng(seed).spawn(1)[0]
-        if (key := self.source.labels) not in self._starts:
-            self._starts[key] = self._place(0)
-        self.time, self.place = 0, self._starts[key]
+        self.time, self.place = 0, self._place(0)
         return self._show(observation, info, self.place.signals.copy(), 1.0)
 
     def step(self, action: Any) -> tuple[dict[str, Any], float, bool, bool, dict[str, Any]]:
@@ -67,18 +68,20 @@ class Walk:
         if self._offered is None:
             raise _unstarted()
         source, before = self.source, self.place
-        jump, action = self._read_choice(action) if self.discrete else self._read_parts(action)
+        if self._free and type(action) in _WHOLE and 0 <= (choice := int(action)) < self._num_actions:
+            jump, action = -1, choice + self._first
+        else:
+            jump, action = self._read_choice(action) if self.discrete else self._read_parts(action)
         if jump < 0:
             observation, _, _, truncated, info = source.step(action)
             self.time += 1
-            truncated = bool(truncated) or self.time == self.terms.horizon
+            truncated = True if truncated else self.time == self._horizon
         else:
             observation, truncated, info = copy.deepcopy(source.observation), False, {}
-        key = (before.memory, before.letter, jump, source.labels, source.terminated)
-        self.place, payment, lucky = self._edges.get(key) or self._edges.setdefault(key, self._edge(before, jump))
-        if lucky is not payment and self._random.random() >= self.terms.scheme.accept_discount:
-            payment = lucky
-        (reward, discount, done), signals = payment, self.place.signals.copy()
+        key = (before, jump, source.labels, source.terminated)
+        self.place, usual, lucky = self._edges.get(key) or self._edges.setdefault(key, self._edge(before, jump))
+        tossed = lucky and self._random.random() >= self.terms.scheme.accept_discount
+        (reward, discount, done), signals = lucky if tossed else usual, self.place.signals.copy()
         if jump < 0:
             given = source.reward
             for name, position, weight in self._paid:
@@ -98,11 +101,15 @@ class Walk:
     def _show(self, observation: Any, info: Any, signals: Any, discount: float) -> tuple[Any, Any]:
         place = self.place
         shown = {"observation": observation, "memory": place.memory}
-        info, offered = {**info, "signals": signals, "discount": discount}, place.offered
+        info, offered = info.copy(), place.offered
+        info["signals"], info["discount"] = signals, discount
         if self.shows_labels:
             shown["labels"] = place.labels.copy()
         if self.discrete:
-            if (own := self.source.mask()) is not None and own.any():
+            source = self.source
+            own = source.mask() if source.has_mask_method or "action_mask" in source.info else None
+            self._free = own is None
+            if own is not None and own.any():
                 self.masked, offered = True, np.concatenate([own, offered[len(own) :]])
             info["action_mask"] = offered.copy()
         self._offered = offered
@@ -145,16 +152,20 @@ class Walk:
         low, high = (np.append(ends, [end] * jumps).astype(own.dtype) for ends, end in ((own.low, -1), (own.high, 1)))
         return kinds.Box(low, high, dtype=own.dtype)
 
-    def _edge(self, before: Place, jump: int) -> tuple[Place, Payment, Payment]:
-        """Where a step leads, and what it pays besides rewards: as a rule, and if the scheme's coin falls high."""
+    def _edge(self, before: Place, jump: int) -> tuple[Place, Any, Any]:
+        """Where a step leads, and what it pays besides rewards: as a rule, and if a coin falls high, or None."""
         automata, scheme = self.terms.problem.automata, self.terms.scheme
         memory = automata.next[before.memory, before.letter] if jump < 0 else automata.jumps[before.memory, jump]
         place, rewards = self._place(int(memory)), (0.0,) * len(self._paid)
         signals = Signals(place.accepts, place.broken, before.broken, rewards, jump >= 0, self.source.terminated)
-        usual, lucky = pay(scheme, signals, -1.0), pay(scheme, signals, 1.0)
-        return place, usual, usual if lucky == usual else lucky
+        usual, lucky = (tuple(pay(scheme, signals, coin)) for coin in (-1.0, 1.0))
+        return place, usual, None if lucky == usual else lucky
 
     def _place(self, memory: int) -> Place:
+        key = (memory, self.source.labels, self.source.terminated)
+        return self._places.get(key) or self._places.setdefault(key, self._new_place(memory))
+
+    def _new_place(self, memory: int) -> Place:
         letter, names = self.source.letter(), self.terms.names
         accepts, broken = (tuple(table[int(self.source.terminated), memory, letter].tolist()) for table in self._events)
         signals = dict.fromkeys(names, 0.0) | dict(zip(names, accepts, strict=False))

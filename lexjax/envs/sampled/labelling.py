@@ -20,7 +20,7 @@ Reward = float | tuple[float, ...]  # one, or a vector as in MO-Gymnasium
 
 def read_reward(value: Any, place: str) -> Reward:
     """A reward as an environment gives it, in a form that cannot change."""
-    if isinstance(value, float | int):
+    if isinstance(value, (float, int)):  # A union would be built anew at every step.
         return float(value)
     try:
         paid = np.asarray(value, np.float64).squeeze()
