@@ -118,6 +118,17 @@ class Problem(Batched):
         vars(self).update(state, **{name: as_snapshot(state[name], room) for name, room in rooms.items()})
 
 
+def listed_kinds(problem: Problem) -> tuple[str, ...]:
+    """The kinds of its objectives, even while it is traced. Empty for the short form."""
+    return getattr(problem.source, "static", None) or ()
+
+
+def without_words(problem: Problem) -> Problem:
+    """What a learner is handed: the arrays and those kinds, but no names and no table in float64."""
+    kinds = listed_kinds(problem)
+    return replace(problem, vocabulary=None, source=Snapshot(None, kinds) if kinds else None)  # type: ignore[arg-type]
+
+
 def vocabulary_room(num_states: int, automata: Automata) -> int:
     """The bytes for a vocabulary. They follow from shapes alone, so that problems with other names can be stacked."""
     return 2048 + 16 * (num_states + np.shape(automata.next)[-1])

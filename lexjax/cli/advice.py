@@ -255,7 +255,9 @@ def _what_to_try(runs: "pd.DataFrame", ranks: set[str], usual_steps: int, learna
         tips.append("--patience auto")
     if "reward" in ranks and np.isfinite(row["patience"]) and not _patience_is_cheap(row):
         tips.append("a larger --patience, since heading for the task costs reward")
-    if "reward" in ranks and mix > 0:
+    if "reward" in ranks and "reward_weight" in defaults:
+        tips.append("a larger --set reward_weight, though the formulas may then suffer")
+    elif "reward" in ranks and mix > 0:
         tips.append(f"--set mix={mix / 5:.2g}, since random choices cost reward")
     if changed := [name for name, value in defaults.items() if row.get(name, value) != value]:
         tips.append(f"the default {changed[0] if len(changed) == 1 else 'settings'}")

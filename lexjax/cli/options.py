@@ -44,8 +44,9 @@ Preset = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The learner and the settings to start from: synchronous, episodes, from_start, paper, csrl, or your own "
-        "as my_module:learner. By default synchronous, unless a setting of episodes is named.",
+        help="The learner and the settings to start from: synchronous, episodes, from_start, paper, csrl; the "
+        "baselines weighted_sum, reachability, two_discounts, eventual; or your own as my_module:learner. By default "
+        "synchronous, unless a setting of episodes is named.",
     ),
 ]
 Changes = Annotated[

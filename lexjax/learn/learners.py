@@ -9,6 +9,8 @@ from lexjax._util.errors import InputError, suggest
 from lexjax.controller import Controller
 from lexjax.controller.patience import Patience
 from lexjax.envs.sampler import TableSampler
+from lexjax.learn.baselines.loop import BASELINES
+from lexjax.learn.baselines.settings import Baseline
 from lexjax.learn.episodes import hyper as episodic
 from lexjax.learn.episodes import loop as episodes
 from lexjax.learn.episodes.hyper import Episodic
@@ -19,12 +21,12 @@ from lexjax.learn.synchronous import loop as passes
 from lexjax.learn.synchronous.result import finish as finish_passes
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.objectives import short_form
-from lexjax.problem import Problem
+from lexjax.problem import Problem, listed_kinds
 
-Settings = Episodic | Synchronous
+Settings = Episodic | Synchronous | Baseline
 
 # Each is the settings of one of the two below, or a `Learner` of that very name.
-PRESETS: dict[str, Settings | Learner] = {"synchronous": Synchronous(), **episodic.PRESETS}
+PRESETS: dict[str, Settings | Learner] = {"synchronous": Synchronous(), **episodic.PRESETS, **BASELINES}
 
 _SMALL, _LARGE = 2**12, 2**17  # pairs of a state and an action
 _FEWEST_PASSES = 256
@@ -48,7 +50,8 @@ def _ours(name: str, loop: Any, finish: Callable[[Problem, Any], Run], **more: A
     )
 
 
-_LEARNERS = {
+_LEARNERS: dict[type, Learner] = {
+    **{type(each.settings): each for each in BASELINES.values()},
     Synchronous: _ours(
         "synchronous", passes, steps_per_round=lambda problem, _: passes.steps_per_round(problem), finish=finish_passes
     ),
@@ -100,7 +103,7 @@ def default_settings(problem: Problem, names: Iterable[str] = (), steps: int | N
 def check_learnable(learner: Learner, problem: Problem) -> None:
     """Refuse the objectives that a learner cannot take."""
     for kind, words in (("budget", "a budget (`at_least`)"), ("cost", "a `cost`")):
-        if kind in _listed_kinds(problem):
+        if kind in listed_kinds(problem):
             raise InputError(
                 f"The problem has {words}, which only `solve` can meet. Use that. If there is no table, sample one "
                 "first with lexjax.estimate."
@@ -108,17 +111,13 @@ def check_learnable(learner: Learner, problem: Problem) -> None:
     if isinstance(learner.settings, Episodic) and not fits_episodes(problem):
         raise InputError(
             "Episodes learn at most one safety rule, then one task, then one reward, and this problem ranks "
-            f"{', '.join(_listed_kinds(problem))}. Use the default learner, `synchronous`."
+            f"{', '.join(listed_kinds(problem))}. Use the default learner, `synchronous`."
         )
-
-
-def _listed_kinds(problem: Problem) -> tuple[str, ...]:
-    return getattr(problem.source, "static", None) or ()  # A problem that was padded has no source.
 
 
 def fits_episodes(problem: Problem) -> bool:
     """Whether its objectives are some of the paper's three, in their order."""
-    kinds = _listed_kinds(problem)
+    kinds = listed_kinds(problem)
     return kinds == tuple(each.kind for each in short_form() if each.kind in kinds)
 
 

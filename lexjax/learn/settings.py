@@ -16,7 +16,7 @@ from lexjax.learn.episodes.decay import Decay as Decay  # Released pickles look 
 from lexjax.learn.episodes.decay import Schedule, check_schedule, decaying, spelled_out
 
 MAX_EPISODE_LENGTH = 2**20
-_LONGEST_HALF_LIFE = 1e9  # Every other number is a share or a probability.
+_LONGEST_HALF_LIFE = 1e9  # Every other number is a share or a probability, unless `LIMITS` names it.
 
 S = TypeVar("S")
 
@@ -87,7 +87,7 @@ def check_setting(hyper: Any, name: str, value: Any) -> Any:
         if not (number.is_integer() and 1 <= number <= MAX_EPISODE_LENGTH):
             raise InputError(f"The setting {name} is {value!r}. Give a whole number from 1 to {MAX_EPISODE_LENGTH:,}.")
         return int(number)
-    most = _LONGEST_HALF_LIFE if name.endswith(".half_life") else 1
+    most = _LONGEST_HALF_LIFE if name.endswith(".half_life") else getattr(hyper, "LIMITS", {}).get(name, 1)
     if not 0 <= number <= most:
-        raise InputError(f"The setting {name} is {value!r}. Give a number from 0 to {most:,.0f}.")
+        raise InputError(f"The setting {name} is {value!r}. Give a number from 0 to {most:,.10g}.")
     return number

@@ -39,6 +39,13 @@ def table_shape(problem: Problem) -> tuple[int, int, int, int]:
     return *shape, len(Q._fields)
 
 
+def offered(problem: Problem) -> jax.Array:
+    """bool [S, M, C] the choices that are available."""
+    (states, memories, *_), actions = table_shape(problem), jnp.asarray(problem.env.available)
+    jumps = jnp.asarray(problem.automata.jumps) >= 0
+    return jnp.concatenate([jnp.repeat(actions[:, None], memories, 1), jnp.repeat(jumps[None], states, 0)], -1)
+
+
 def as_row(table: jax.Array) -> Q:
     """[..., C, 4] as four arrays [C, ...], the way that the rule takes them."""
     return Q(*jnp.moveaxis(table, (-1, -2), (0, 1)))

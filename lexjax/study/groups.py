@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lexjax.controller.patience import Patience
 from lexjax.learn.learner import Learner, counted
-from lexjax.problem import Problem
+from lexjax.problem import Problem, listed_kinds, without_words
 from lexjax.study.checkpoints import storable
 from lexjax.study.memory import check_fits
 from lexjax.study.pad import pad_problems
@@ -126,7 +126,7 @@ def make_groups(plan: Plan, learners: list[Learner]) -> list[Group]:
     by_loop: dict[Any, dict[int, Learner]] = defaultdict(dict)
     for index, learner in enumerate(learners):
         by_loop[jax.tree.structure(learner), plan.course(index).points, plan.patience_of(index)][index] = learner
-    bare = [replace(problem, vocabulary=None, source=None) for problem in plan.problems]  # type: ignore[arg-type]
+    bare = [without_words(problem) for problem in plan.problems]
     forms = [(each, *leaves) for leaves, each in (jax.tree.flatten(jax.eval_shape(lambda p: p, p)) for p in bare)]
 
     @cache
@@ -138,8 +138,8 @@ def make_groups(plan: Plan, learners: list[Learner]) -> list[Group]:
         learner, by_form = next(iter(own.values())), defaultdict(list)
         for index, points in enumerate(budgets):
             form = None if learner.padded_cost and not simulator_of(bare[index]) else forms[index]
-            by_form[points, form, bare[index].automata.broken.shape[-1], bare[index].env.num_rewards].append(index)
-        for (points, form, *_), indices in by_form.items():
+            by_form[points, form, listed_kinds(bare[index])].append(index)
+        for (points, form, _), indices in by_form.items():
             if form or not learner.padded_cost:
                 groups.append(Group(plan, {index: bare[index] for index in indices}, own))
                 continue

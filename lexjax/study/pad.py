@@ -10,7 +10,7 @@ import numpy as np
 from lexjax._util.errors import InputError
 from lexjax.controller import Controller
 from lexjax.envs.sampler import NEVER, TableSampler
-from lexjax.problem import Problem
+from lexjax.problem import Problem, without_words
 
 # What stands in a padded entry, where 0 would not do. Nothing leads to a padded state or memory.
 _FILL = {"thresholds": NEVER, "start_thresholds": NEVER, "jumps": -1, "observations": -1}
@@ -24,7 +24,7 @@ def pad_problems(problems: Sequence[Problem]) -> list[Problem]:
         raise InputError("Only problems with a table can be padded. Train on each simulator by itself.")
     envs, automata = _pad([problem.env for problem in problems]), _pad([problem.automata for problem in problems])
     padded = zip(problems, envs, automata, strict=True)
-    return [replace(p, env=e, automata=a, source=None) for p, e, a in padded]  # type: ignore[arg-type]
+    return [replace(p, env=e, automata=a, source=without_words(p).source) for p, e, a in padded]
 
 
 def _pad(records: list[Any]) -> list[Any]:

@@ -1,7 +1,8 @@
-"""A batch of episodic runs. An accelerator steps them all at once, and a CPU takes them a block at a time."""
+"""A batch of runs that walk. An accelerator steps them all at once, and a CPU takes them a block at a time."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,17 +11,22 @@ from jax import lax
 from lexjax.envs.sampler import TableSampler
 from lexjax.learn._xla.barriers import NEWER_XLA
 from lexjax.learn._xla.one_kernel import as_one_kernel
-from lexjax.learn.run import Run
 from lexjax.problem import Problem
 
 _BLOCK = 32  # runs. The tables of more would not fit a core's cache.
 _FEWEST_AT_ONCE = 4  # runs. Fewer are quicker one by one.
 
+Run = Any  # a dataclass of arrays, with the rounds that are `done`
 Train = Callable[[Problem, Run, jax.Array], Run]
 
 
-def in_cached_blocks(train: Train, varies: list[bool], problem: Problem, runs: Run, rounds: jax.Array) -> Run:
-    """`vmap(train)` over runs with one leading axis. `varies` marks the leaves of the problem that have it too."""
+def in_cached_blocks(
+    train: Train, large: tuple[str, ...], varies: list[bool], problem: Problem, runs: Run, rounds: jax.Array
+) -> Run:
+    """`vmap(train)` over runs with one leading axis. `varies` marks the leaves of the problem that have it too.
+
+    `large` names the fields of a run that grow with the problem.
+    """
     count, structure = len(runs.done), jax.tree.structure(problem)
 
     def part(problem: Problem, runs: Run, take: Callable[[jax.Array], jax.Array]) -> tuple[Problem, Run]:
@@ -56,5 +62,5 @@ def in_cached_blocks(train: Train, varies: list[bool], problem: Problem, runs: R
     # An older kernel cannot hold all that a simulator may do.
     ask = not NEWER_XLA and isinstance(problem.env, TableSampler)
     together = jax.jit(together, inline=True)  # So that it is traced once for all back ends.
-    on_cpu = partial(block_by_block, as_one_kernel(together) if ask else together)
+    on_cpu = partial(block_by_block, as_one_kernel(together, large) if ask else together)
     return lax.platform_dependent(problem, runs, rounds, cpu=on_cpu, default=together)

@@ -9,19 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from lexjax.learn.run import Run
+Train = Callable[[Any, Any, jax.Array], Any]
+_FIXED = "hyper", "seed", "rounds"
 
 
-def as_one_kernel(train: Callable[[Any, Run, jax.Array], Run]) -> Callable[[Any, Run, jax.Array], Run]:
-    """`train(problem, runs, rounds)` as one kernel.
+def as_one_kernel(train: Train, names: tuple[str, ...]) -> Train:
+    """`train(problem, runs, rounds)` as one kernel. `names` are those of the runs' large fields.
 
     XLA aborts on such a kernel if an argument turns out to be unused. The large arrays are always used, and all else
     travels in one array of words, which is hidden from constant folding.
     """
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    def call(problem: Any, runs: Run, rounds: jax.Array) -> Run:
-        large = {name: getattr(runs, name) for name in ("table", "visited", "listed")}
+    def call(problem: Any, runs: Any, rounds: jax.Array) -> Any:
+        large = {name: getattr(runs, name) for name in names}
         leaves, structure = jax.tree.flatten((problem, replace(runs, **dict.fromkeys(large)), rounds))
         ends = np.cumsum([leaf.size for leaf in leaves])[:-1]
 
@@ -29,7 +30,7 @@ def as_one_kernel(train: Callable[[Any, Run, jax.Array], Run]) -> Callable[[Any,
         def kernel(large: Any, words: jax.Array) -> Any:
             problem, runs, rounds = jax.tree.unflatten(structure, map(_from_words, jnp.split(words, ends), leaves))
             runs = train(problem, replace(runs, **large), rounds)
-            return {name: getattr(runs, name) for name in (*large, "done", "met", "violations")}
+            return {name: field for name, field in vars(runs).items() if name not in _FIXED}
 
         hidden = lax.optimization_barrier((large, jnp.concatenate([_to_words(leaf) for leaf in leaves])))
         return replace(runs, **set_xla_metadata(kernel(*hidden), xla_cpu_small_call="true", inlineable="false"))

@@ -65,7 +65,7 @@ def appraise(row: Q, now: Episodic) -> Appraisal:
 def choose(word: jax.Array, state: Appraisal, now: Episodic) -> jax.Array:
     """Any available choice with probability ε, any good one with probability υ, and otherwise a greedy one."""
     explores, mixes = uniform(word) < now.explore, uniform(word) < now.explore + now.training_mix
-    return _one_of(word, (state.available & explores) | (state.good & mixes) | state.greedy)
+    return one_of(word, (state.available & explores) | (state.good & mixes) | state.greedy)
 
 
 def update(entry: Q, outcome: Outcome, after: Q, now: Episodic) -> Q:
@@ -111,7 +111,7 @@ def episode(
         choice = barrier(choose(words[0], appraisal, now))
         undo = ~appraisal.good.has(choice) & (now.restart > 0) if now.undo else jnp.bool_(False)
         value = appraisal.value._replace(reward=row.reward.at(choice)) if now.sarsa else appraisal.value
-        return Plan(state, number, choice, undo, _one_of(words[3], appraisal.good)), value
+        return Plan(state, number, choice, undo, one_of(words[3], appraisal.good)), value
 
     def learn(table: jax.Array, plan: Plan, words: Words, memory: jax.Array) -> tuple[Any, Any]:
         """Take the choice with this memory. Give the next plan, any violation, and the entry's place and numbers."""
@@ -162,7 +162,8 @@ def either(condition: Any, first: Any, second: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
 
 
-def _one_of(word: jax.Array, among: Any) -> jax.Array:
+def one_of(word: jax.Array, among: Any) -> jax.Array:
+    """Any one of some choices, each as likely."""
     return among.nth(below(word, among.count()))
 
 

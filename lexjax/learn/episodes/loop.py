@@ -22,7 +22,7 @@ from lexjax.learn.episodes.algorithm import either, episode, row_number
 from lexjax.learn.episodes.decay import spelled_out
 from lexjax.learn.episodes.hyper import Episodic
 from lexjax.learn.run import Run
-from lexjax.learn.table import UNTRIED, Q, table_shape
+from lexjax.learn.table import UNTRIED, Q, offered, table_shape
 from lexjax.problem import Problem
 from lexjax.product import product_start, sample_start
 
@@ -77,7 +77,7 @@ def _advance(problem: Problem, run: Run, rounds: jax.Array) -> Run:
     chex.assert_type([run.table, run.seed], [jnp.float32, jnp.uint32])
     # A simulator's functions may close over traced values, which a rule for `vmap` could not follow.
     merge = isinstance(problem.env, TableSampler)
-    return as_one_batch(partial(in_cached_blocks, _rounds), problem, run, rounds, merge)
+    return as_one_batch(partial(in_cached_blocks, _rounds, ("table", "visited", "listed")), problem, run, rounds, merge)
 
 
 def _rounds(problem: Problem, run: Run, rounds: jax.Array) -> Run:
@@ -122,14 +122,7 @@ def _new_table(problem: Problem, hyper: Episodic) -> jax.Array:
     *shape, _ = table_shape(problem)
     automata, actions = problem.automata, problem.env.shape[1]
     unsafe, failed = (jnp.asarray(sink, jnp.float32)[None, :, None] for sink in (automata.unsafe, automata.failed))
-    available = jnp.concatenate(
-        [
-            jnp.broadcast_to(problem.env.available[:, None], (*shape[:2], actions)),
-            jnp.broadcast_to(automata.jumps >= 0, (*shape[:2], shape[2] - actions)),
-        ],
-        axis=-1,
-    )
     # An ε-move leaves the safety automaton alone, so it cannot be the riskier choice, nor the safer one.
     risk = jnp.where((jnp.arange(shape[2]) >= actions)[None, None] & hyper.safe_jumps, -1, unsafe)
-    entry = Q(jnp.where(available, risk, jnp.inf), failed * (hyper.stuck_loss > 0), 1 - failed, UNTRIED)
+    entry = Q(jnp.where(offered(problem), risk, jnp.inf), failed * (hyper.stuck_loss > 0), 1 - failed, UNTRIED)
     return jnp.stack([jnp.broadcast_to(jnp.float32(part), shape) for part in entry], axis=-1)

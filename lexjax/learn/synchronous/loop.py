@@ -27,7 +27,7 @@ from lexjax.learn.synchronous.sampling import DrawPass, by_letter, letters, on_s
 from lexjax.learn.synchronous.settings import Synchronous
 from lexjax.learn.synchronous.simulators import Held, first_held, self_contained
 from lexjax.learn.synchronous.stages import ROUND, Learning, Objective
-from lexjax.learn.table import table_shape
+from lexjax.learn.table import offered, table_shape
 from lexjax.problem import Problem
 
 _FORMULA = 3  # shares of the budget. Pursuit, each reward, and the search for a simulator's indices have one.
@@ -95,13 +95,6 @@ def start(key: jax.Array, problem: Problem, hyper: Synchronous, steps: int) -> T
 def advance(problem: Problem, training: Training, rounds: Any) -> Training:
     """Train for some more rounds. How a budget is cut into calls changes no result."""
     return _advance(replace(problem, vocabulary=None, source=None), training, jnp.int32(rounds))  # type: ignore[arg-type]
-
-
-def offered(problem: Problem) -> jax.Array:
-    """bool [S, M, C] the choices that are available."""
-    (states, memories, *_), actions = table_shape(problem), jnp.asarray(problem.env.available)
-    jumps = jnp.asarray(problem.automata.jumps) >= 0
-    return jnp.concatenate([jnp.repeat(actions[:, None], memories, 1), jnp.repeat(jumps[None], states, 0)], -1)
 
 
 def _shares(problem: Problem) -> list[int]:

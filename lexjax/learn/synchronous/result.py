@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from lexjax.automata import Automata
 from lexjax.controller import Controller
 from lexjax.learn.run import Run
-from lexjax.learn.synchronous.loop import Training, offered
-from lexjax.learn.table import UNTRIED, as_row, table_shape, tried
+from lexjax.learn.synchronous.loop import Training
+from lexjax.learn.table import UNTRIED, as_row, offered, table_shape, tried
 from lexjax.objectives import leading_rules
 from lexjax.problem import Problem
 
