@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 import spot
 from scipy.optimize import linprog
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, eye_array, hstack, kron
 from scipy.sparse.csgraph import connected_components
 
 TIE = 1e-9
@@ -80,6 +80,55 @@ def ranked_values(process, formulas, discount):
     A run ends in an end component, and there meets a set of the formulas. Such an ending is left to the ranks below
     only if it loses nothing at this one, just as a choice is.
     """
+    start, (choices, colours) = process[0], _parity_product(process, formulas)
+    levels, endings, nodes = [], _endings(choices, colours), range(len(colours))
+    for rank in range(len(formulas)):
+        won = {node for node, met in endings if met[rank]}
+        unpaid = [(node, 0, onward) for node, _, onward in choices]
+        values, ties = _least_solution(unpaid, 1, [(float(node in won), None) for node in nodes])
+        choices = list(compress(choices, ties))
+        endings = {(node, met) for node, met in endings if met[rank] > values[node] - TIE}
+        levels.append(values)
+    for rank in range(len(choices[0][1])):
+        paid = [(node, rewards[rank], onward) for node, rewards, onward in choices]
+        values, ties = _least_solution(paid, discount, [(None, None)] * len(nodes))
+        choices = list(compress(choices, ties))
+        levels.append(values)
+    return [float(values[: len(start)] @ list(start.values())) for values in levels]
+
+
+def budgeted_values(process, formulas, first, budget, discount=0, ticks=0):
+    """The best of each rank in turn, if formula `first` needs only `budget`; its own is the most that it could have.
+
+    The unknowns are how often each choice is taken at each of the first `ticks` steps, how often after them, and the
+    chance of each ending. With `ticks`, the first reward follows, counted over those steps alone. None: no answer.
+    """
+    choices, colours = _parity_product(process, formulas)
+    endings, size = sorted(_endings(choices, colours)), len(colours)
+    leaving, entering = np.zeros((2, size, len(choices)))
+    for column, (node, _, onward) in enumerate(choices):
+        leaving[node, column], entering[list(onward), column] = 1, list(onward.values())
+    ending = np.eye(size)[:, [node for node, _ in endings]]
+    last = coo_array(([1], ([ticks], [ticks])))
+    flows = kron(eye_array(ticks + 1), leaving) - kron(eye_array(ticks + 1, k=-1) + last, entering)
+    flows = hstack((flows, kron(last.tocsc()[:, [ticks]], ending)))
+    start = np.pad(list(process[0].values()), (0, flows.shape[0] - len(process[0])))
+    aims = [np.pad(met, (flows.shape[1] - len(endings), 0)) for met in np.array([met for _, met in endings], float).T]
+    if ticks:
+        paid = np.outer(discount ** np.arange(ticks), [rewards[0] for _, rewards, _ in choices]).ravel()
+        aims.append(np.pad(paid, (0, flows.shape[1] - len(paid))))
+    values, floors = [], []
+    for rank, aim in enumerate(aims):
+        found = linprog(-aim, -np.array(aims)[:rank], -np.array(floors), flows, start)
+        if not found.success:  # Over many steps, some chances are too small for it.
+            return None
+        values.append(-found.fun)
+        floors.append((budget if rank == first else -found.fun) - TIE)
+    return values
+
+
+def _parity_product(process, formulas):
+    """The choices, each as its node, its rewards and its successors; and each node's colour for each formula."""
     start, describe = process
     automata = [_parity_automaton(formula) for formula in formulas]
     nodes = [(state, *(first for first, _ in automata)) for state in start]
@@ -95,21 +144,7 @@ def ranked_values(process, formulas, discount):
                     nodes.append(node)
             onward = {numbers[state, *after]: chance for state, chance in successors.items()}
             choices.append((number, np.atleast_1d(reward), onward))
-
-    levels, endings = [], _endings(choices, np.array(colours))
-    for rank in range(len(formulas)):
-        won = {node for node, met in endings if met[rank]}
-        unpaid = [(node, 0, onward) for node, _, onward in choices]
-        values, ties = _least_solution(unpaid, 1, [(float(node in won), None) for node in range(len(nodes))])
-        choices = list(compress(choices, ties))
-        endings = {(node, met) for node, met in endings if met[rank] > values[node] - TIE}
-        levels.append(values)
-    for rank in range(len(choices[0][1])):
-        paid = [(node, rewards[rank], onward) for node, rewards, onward in choices]
-        values, ties = _least_solution(paid, discount, [(None, None)] * len(nodes))
-        choices = list(compress(choices, ties))
-        levels.append(values)
-    return [float(values[: len(start)] @ list(start.values())) for values in levels]
+    return choices, np.array(colours)
 
 
 def _labels(mdp, state):

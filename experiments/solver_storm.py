@@ -53,6 +53,18 @@ def best_in_order(model, formulas):
     return [float(figure) for figure in str(result).strip(" ()\n").split(",")]
 
 
+def best_within_budget(model, budgeted, budget, formula):
+    """`multi`: the best probability of one formula while another has at least `budget`. None where it has no answer."""
+    (query,) = stormpy.parse_properties(f"multi(Pmax=? [ {formula} ], P>={budget!r} [ {budgeted} ])")
+    environment = stormpy.environments.Environment()  # The sound default can go on refining for ever.
+    environment.solver().min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
+    try:
+        result = stormpy.model_checking(model, query, only_initial_states=True, environment=environment)
+    except RuntimeError:  # It takes only `F`, `G` and `U` of labels.
+        return None
+    return result.get_value(model.initial_states[0])
+
+
 def long_run_share(moves, marked):
     """From each node of a dense chain, the share of its steps that a run is expected to spend in `marked` nodes."""
     if not marked.any():

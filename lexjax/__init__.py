@@ -60,6 +60,7 @@ _PUBLIC = {
     "make_problem": "problem",
     "plot_policy": "plot.grid.policy",
     "plot_study": "plot.study.figures",
+    "plot_tradeoff": "plot.tradeoff",
     "product_choices": "product",
     "product_start": "product",
     "product_step": "product",
@@ -68,6 +69,7 @@ _PUBLIC = {
     "save_controller": "io.export.files",
     "solve": "exact.solve",
     "sweep": "study.sweep",
+    "tradeoff": "exact.tradeoff",
     "train": "learn.train",
     "triple_update": "learn.episodes.one_step",
     "use_all_cores": "study.devices",
@@ -100,6 +102,7 @@ if TYPE_CHECKING:
     from lexjax.exact.explain import explain as explain
     from lexjax.exact.solve import Solution as Solution
     from lexjax.exact.solve import solve as solve
+    from lexjax.exact.tradeoff import tradeoff as tradeoff
     from lexjax.exact.values import Values as Values
     from lexjax.io.export.files import save_controller as save_controller
     from lexjax.io.problem_file import load_problem as load_problem
@@ -118,6 +121,7 @@ if TYPE_CHECKING:
     from lexjax.plot.grid.animation import save_animation as save_animation
     from lexjax.plot.grid.policy import plot_policy as plot_policy
     from lexjax.plot.study.figures import plot_study as plot_study
+    from lexjax.plot.tradeoff import plot_tradeoff as plot_tradeoff
     from lexjax.problem import Problem as Problem
     from lexjax.problem import make_problem as make_problem
     from lexjax.product import Outcome as Outcome

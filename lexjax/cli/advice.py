@@ -9,7 +9,7 @@ from lexjax.cli.terminal import counted, figure, number, risk, shortened
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.exact.evaluate import evaluate
 from lexjax.exact.safety import best_ltl_without_safety, risks_within
-from lexjax.exact.solve import solve
+from lexjax.exact.solve import Solution, solve
 from lexjax.exact.values import ACCURACY
 from lexjax.exact.verdict import (
     REWARD_SHARE,
@@ -52,8 +52,25 @@ def cost_of_safety(best: Mapping[str, Any]) -> str:
     safe, free = (figure("ltl", best[name], digits) for name in ("ltl", "ltl_without_safety"))
     return (
         f"Safety costs the task: the safest controllers do it with probability {safe} at best, against {free} without "
-        "the safety rule. If some risk is acceptable, move the rule from `safety` into `ltl`."
+        "the safety rule. If some risk is acceptable, `lexjax tradeoff` shows what it buys, and `at_least` allows it."
     )
+
+
+def budget(problem: Problem, best: Solution) -> str:
+    """Say how much of a budget is used, and how."""
+    for objective, chance in zip(problem.objectives, best.values.ranked, strict=True):
+        if objective.at_least is not None:
+            spare, coin = chance - objective.at_least, best.controller.coin
+            ticks = (best.controller.tails or len(best.controller.automata.next)) // len(problem.automata.next) - 1
+            parts = {
+                f"The budget of `{objective.name}` is used up.": spare <= _ROUNDING,
+                f"The budget of `{objective.name}` is kept, with {number(spare, 3)} to spare.": spare > _ROUNDING,
+                f"The controller tosses a coin at the start, and is bolder with probability {number(coin or 0)}.": coin,
+                f"It takes its risks in the first {counted(ticks, 'step')}.": ticks,
+                "`lexjax tradeoff` shows what other budgets would buy.": True,
+            }
+            return " ".join(text for text, holds in parts.items() if holds)
+    return ""
 
 
 def certain_failure(

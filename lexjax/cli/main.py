@@ -11,7 +11,7 @@ import typer
 from lexjax import __version__
 from lexjax._util.atomic import protecting_inputs
 from lexjax._util.errors import InputError
-from lexjax.cli.commands import check, compile, evaluate, examples, explain, plot, solve, train
+from lexjax.cli.commands import check, compile, evaluate, examples, explain, plot, solve, tradeoff, train
 from lexjax.cli.terminal import note, prepare_streams, say
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     train.sweep,
     solve.solve,
     explain.explain,
+    tradeoff.tradeoff,
     compile.compile,
     check.check,
     evaluate.evaluate,

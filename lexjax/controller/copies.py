@@ -4,6 +4,7 @@ Axes: S states, M memory states, C choices, K copies, T ticks.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,7 +18,9 @@ _TABLES = ("kept", "greedy", "pursuit", "known")
 
 def tossed(heads: Controller, tails: Controller, coin: float) -> Controller:
     """The controller that is `tails` with the chance `coin`, and otherwise `heads`. The two have the same automata."""
-    tables = {name: np.concatenate((getattr(heads, name), getattr(tails, name)), axis=1) for name in _TABLES}
+    tables: dict[str, Any] = {
+        name: np.concatenate((getattr(heads, name), getattr(tails, name)), axis=1) for name in _TABLES
+    }
     return replace(heads, automata=_copies(heads.automata, np.arange(2)), coin=np.float64(coin), **tables)
 
 
@@ -30,7 +33,9 @@ def preceded(controller: Controller, plan: NDArray[np.int32]) -> Controller:
         "pursuit": np.full_like(choices, -1),
         "known": np.tile(controller.known, ticks),
     }
-    tables = {name: np.concatenate((first[name], getattr(controller, name)), axis=1) for name in _TABLES}
+    tables: dict[str, Any] = {
+        name: np.concatenate((first[name], getattr(controller, name)), axis=1) for name in _TABLES
+    }
     return replace(controller, automata=_copies(controller.automata, np.r_[1 : ticks + 1, ticks]), **tables)
 
 

@@ -66,7 +66,8 @@ def problem_product(problem: Problem) -> EnvironmentProduct:
     """The reachable product of a problem's environment and automata."""
     mdp, automata = table_of(problem), problem.automata
     arrays = (problem.env.letters, automata.next, automata.accepting, automata.jumps)
-    return environment_product(mdp, *map(np.asarray, arrays))
+    letters, step, accepting, jumps = map(np.asarray, arrays)
+    return environment_product(mdp, letters, step, accepting, jumps)
 
 
 def environment_product(

@@ -85,7 +85,7 @@ def solve_safety(
 
     # Whatever can go on forever without a violation is within `sure`, so the rest has no end component.
     sure, _ = avoid(small, unsafe[delegate], np.ones(len(owner), bool))
-    found = _reach(small, sure, ~reaching(small.edges(), sure), None if tries is None else tries[origin])
+    found = best_chance(small, sure, ~reaching(small.edges(), sure), None if tries is None else tries[origin])
     kept, left[left.copy()] = product.jump & allowed, found.kept
     rows = np.flatnonzero(~product.jump)
     node = choices.owner[rows]
@@ -113,7 +113,7 @@ def solve_task(product: Product, allowed: Mask, failed: Mask, tries: Floats | No
     merged = Choices(merge_columns(choices.moves[exits], component, size), component[choices.owner[exits]])
     hopeless = ~reaching(merged.edges(), won)
     sure, _ = avoid(merged, hopeless, np.ones(len(exits), bool), goal=won)
-    found = _reach(merged, sure, hopeless, None if tries is None else tries[live][exits])
+    found = best_chance(merged, sure, hopeless, None if tries is None else tries[live][exits])
 
     inside[exits] = found.kept
     kept = allowed.copy()
@@ -135,7 +135,7 @@ def solve_reward(product: EnvironmentProduct, discount: float) -> tuple[RankResu
     return RankResult(best.totals[:, 0] - best.totals[:, 1], best.tied, best.accurate), best.chosen
 
 
-def _reach(choices: Choices, sure: Mask, hopeless: Mask, tries: Floats | None) -> RankResult:
+def best_chance(choices: Choices, sure: Mask, hopeless: Mask, tries: Floats | None) -> RankResult:
     """The best chance of reaching `sure`, where the nodes that are neither sure nor hopeless hold no end component.
 
     For an estimate, `tries` [R] are the samples behind each choice, and choices within their noise are kept too.

@@ -6,25 +6,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from numbers import Real
-from typing import Any
 
 import jax
 import numpy as np
 
-from lexjax._util.batches import Batched
 from lexjax._util.errors import InputError
 from lexjax.controller import DEFAULT_MIX, Controller
 from lexjax.controller.patience import Patience, check_patience, patience_steps
+from lexjax.exact.budget import solve_budget
 from lexjax.exact.closed_loop import ClosedLoop, close_loops
-from lexjax.exact.costs import solve_cost
 from lexjax.exact.coverage import warn_if_thin
+from lexjax.exact.fold import Fold, fold_above
 from lexjax.exact.measures import acceptance_period, discounted_rewards, expected_wait
 from lexjax.exact.numerics.graph import Floats, Ints, Mask, reached
 from lexjax.exact.numerics.lu import Factors
-from lexjax.exact.product import EnvironmentProduct, problem_product, table_of
+from lexjax.exact.product import EnvironmentProduct, table_of
 from lexjax.exact.pursuit import Pursuit
-from lexjax.exact.ranks import solve_formulas, solve_reward
-from lexjax.exact.values import ACCURACY, AccuracyWarning, Values, marked, ranked_values
+from lexjax.exact.ranks import solve_reward
+from lexjax.exact.solution import Solution as Solution
+from lexjax.exact.values import ACCURACY, AccuracyWarning, marked, ranked_values
 from lexjax.exact.verdict import reward_slack
 from lexjax.objectives import leading_rules, of_kind
 from lexjax.problem import Problem
@@ -34,29 +34,6 @@ MAX_TABLE = 1_000_000_000  # states times memories times choices, in a controlle
 # reaches, and its pursuit when it has no patience.
 _THOROUGH = 10_000
 _MAX_PATIENCE = 1e30
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Solution(Batched):
-    """The best values, and a controller that has every probability and cost, and comes near the rewards."""
-
-    values: Values  # a reward is the bound, whatever the mixing and patience; `wait` and `period` are the controller's
-    controller: Controller
-    controller_reward: Any = math.nan  # float: what the controller earns
-    later_rewards: Any = ()  # and what it earns of any other rewards
-
-    @property
-    def controller_ranked(self) -> tuple[Any, ...]:
-        """The controller's own figure for each objective."""
-        earned = iter((self.controller_reward, *self.later_rewards))
-        pairs = zip(self.values.ranks, self.values.ranked, strict=True)
-        return tuple(next(earned) if rank.kind == "reward" else best for rank, best in pairs)
-
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        """The leading axes of a stack; () for one solution."""
-        return self.controller.batch_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +63,26 @@ def solve(
 
     "auto" is 30 / (1 - discount); longer if that would cost over a tenth of the reward; and 1 if nothing is paid at
     all. With None it never heads for the task, not even in a tie. `fallback` is as in `Controller.with_fallback`.
+
+    A formula with `at_least` gets that much, and the ranks below it the rest. The controller may then toss a coin.
     """
     if not _is_number(mix) or not 0 <= mix <= 1:
         raise InputError(f"`mix` is {mix!r}. Give a probability from 0 to 1, such as {DEFAULT_MIX}.")
     if isinstance(patience, jax.core.Tracer):
         raise InputError("`patience` is traced, but `solve` runs on the host. Call it outside jit and vmap.")
-    automatic = check_patience(patience) == "auto"
+    finish = partial(_finish, mix=mix, patience=check_patience(patience), fallback=fallback)
     _check_table(problem)
-    ranks, discount = _solve_ranks(problem), problem.exact_discount
-    used, pays = ranks.used, any(own.any() for own in ranks.pays)
+    for rank, objective in enumerate(problem.objectives):
+        if objective.at_least is not None:
+            return solve_budget(problem, rank, finish)
+    return finish(fold_above(problem, len(problem.objectives) - len(of_kind(problem.objectives, "reward"))), False)
+
+
+def _finish(fold: Fold, spending: bool, mix: float, patience: Patience, fallback: int | str | None) -> Solution:
+    """The rewards and the controller. If a budget is `spending` on rewards, its runs may earn, and come anywhere."""
+    problem, automatic = fold.problem, patience == "auto"
+    ranks, discount = _solve_ranks(fold, spending), problem.exact_discount
+    used, pays = ranks.used, spending or any(own.any() for own in ranks.pays)
     steps = 1.0 if automatic and not pays else patience_steps(patience, discount)
     controller = _controller(problem, ranks, float(mix), steps)
     controller = controller if fallback is None else controller.with_fallback(fallback)
@@ -150,23 +138,22 @@ def _lengthen(earns: Callable[[float], float], patience: float, bound: float) ->
     return patience, earned
 
 
-def _solve_ranks(problem: Problem) -> _Ranks:
-    """Each rank in turn, over the choices that the one above it keeps."""
-    product, objectives, mdp = problem_product(problem), problem.objectives, table_of(problem)
-    if any(objective.at_least is not None for objective in objectives):
-        raise InputError("`solve` cannot meet a budget yet. Remove it.")
-    found, leading = list(solve_formulas(problem, product)), leading_rules(objectives)
-    kept = found[-1].kept if found else np.ones(len(product.jump), bool)
-    pursued = [rank.values for rank in found[leading:]] or [np.ones(len(product.start))]
+def _solve_ranks(fold: Fold, everywhere: bool) -> _Ranks:
+    """Each reward in turn, over the choices that the rank above it keeps."""
+    problem, product, kept, objectives = fold.problem, fold.product, fold.kept, fold.problem.objectives
+    mdp, found, leading = (
+        table_of(problem),
+        [fold.found[rank] for rank in sorted(fold.found)],
+        leading_rules(objectives),
+    )
+    tasks = found[leading : len(problem.source.value.formulas)]
+    pursued = [rank.values for rank in tasks] or [np.ones(len(product.start))]
     chance, hopeless = np.max(pursued, axis=0), np.zeros(len(product.start), bool)
-    if found[leading:]:
-        hopeless = np.all([np.asarray(rank.hopeless) for rank in found[leading:]], axis=0)
-    for place in of_kind(objectives, "cost"):
-        found.append(solve_cost(problem, product, kept, -product.paying(mdp, objectives[place])))
-        kept = found[-1].kept
+    if tasks:
+        hopeless = np.all([np.asarray(rank.hopeless) for rank in tasks], axis=0)
     best = [_from_start(rank.values, product.start) for rank in found]
 
-    nodes = reached(product.choices.only(kept).edges(), (product.start > 0) | (len(product.start) <= _THOROUGH))
+    nodes = reached(product.choices.only(kept).edges(), (product.start > 0) | (everywhere or len(chance) <= _THOROUGH))
     used = product.part(kept & nodes[product.choices.owner])
     pays = [used.paying(mdp, objectives[rank]) for rank in of_kind(objectives, "reward")]
     tied, greedy = np.ones(len(used.jump), bool), used.choices.first[:-1]
@@ -185,11 +172,10 @@ def _solve_ranks(problem: Problem) -> _Ranks:
             "than rounding can be repeated for very long, and the problem is too large to settle them in higher "
             "precision. The values can be had, but from this rank on there may be better ones.",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return _Ranks(
-        product, best[: len(objectives)], not unconfirmed, kept, chance, hopeless, nodes, used, pays, tied, greedy
-    )
+    accurate = fold.accurate and not unconfirmed
+    return _Ranks(product, best[: len(objectives)], accurate, kept, chance, hopeless, nodes, used, pays, tied, greedy)
 
 
 def _from_start(values: Floats, start: Floats) -> float:

@@ -44,11 +44,19 @@ def solve(
     record["ltl_without_safety"] = advice.ltl_without_safety(loaded, best.values.ltl)
     record |= {"controller_reward": best.controller_reward, "patience": steps}
     record |= {"ranked": best.values.ranked, "controller_ranked": best.controller_ranked}
+    record["coin"] = best.controller.coin
+    limits = (
+        [budget]
+        if (budget := advice.budget(loaded, best))
+        else [
+            advice.certain_failure(loaded, record, lambda: best.controller),
+            advice.cost_of_safety(record),
+            advice.given_up(loaded, record),
+        ]
+    )
     remarks = [
-        advice.certain_failure(loaded, record, lambda: best.controller),
-        advice.cost_of_safety(record),
+        *limits,
         advice.impossible_task(record),
-        advice.given_up(loaded, record),
         advice.idling(loaded, record),
         advice.long_wait(best.values.wait, None if every is None else steps, learned=False),
         advice.estimated(loaded),
