@@ -92,9 +92,9 @@ def corners(points: Sequence[Point], gap: float = 0) -> list[Point]:
     return found[::-1]
 
 
-def mixture(points: Sequence[Point], budget: float) -> Mixture:
-    """The best one that keeps the budget. Its coin leaves a hair to spare, so that rounding does not break that."""
-    hull = corners(points)
+def mixture(points: Sequence[Point], budget: float, gap: float = 0) -> Mixture:
+    """The best one that keeps the budget, with a hair to spare for rounding. It takes no risk to gain only `gap`."""
+    hull = corners(points, gap)
     for bold, safe in pairwise(hull):
         if not keeps(bold, budget) and keeps(safe, budget):
             spare = safe.chance - budget - ROUNDING

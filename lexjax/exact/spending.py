@@ -19,7 +19,7 @@ from lexjax.exact.earning import FADED, Market, make_market
 from lexjax.exact.fold import Fold
 from lexjax.exact.measures import discounted_rewards, trace_probability
 from lexjax.exact.numerics.graph import Floats, Ints, Mask
-from lexjax.exact.prices import Mixture, Point, bound, keeps, mixture, search
+from lexjax.exact.prices import Mixture, Point, bound, corners, keeps, mixture, search
 from lexjax.exact.product import EnvironmentProduct, environment_product, table_of
 from lexjax.exact.ranks import solve_reward
 from lexjax.exact.verdict import reward_slack
@@ -46,13 +46,14 @@ def spend(careful: Fold, first: int, budget: float, allowed: Mask, controller: C
     for which, own in enumerate(pays):
         market, later = make_market(careful, first, allowed, own), [each[allowed] for each in pays[which + 1 :]]
         spender = _Spender(careful, first, controller, market, own, later)
-        bold = spender.steady(0)
-        if not keeps(bold, budget):
-            safe = spender.measured(spent.controller)._replace(chance=spent.chance)
-            chosen, most = spender.best(bold, safe, budget, may_clock=not which)
+        bold, safe = spender.steady(0), spender.measured(spent.controller)._replace(chance=spent.chance)
+        gap = FADED * max(abs(bold.most), abs(safe.value))
+        enough = corners([bold, safe], gap)[0]
+        if not keeps(enough, budget):
+            chosen, most = spender.best(bold, safe, budget, gap, may_clock=not which)
             return Spent(joined(chosen), chosen.mean(chosen.safe.chance, chosen.bold.chance), [*spent.bounds, most])
         # This reward has all that it can use, and the rest goes to the next.
-        spent, allowed = Spent(bold.plan, bold.chance, [*spent.bounds, bold.most]), allowed.copy()
+        spent, allowed = Spent(enough.plan, enough.chance, [*spent.bounds, bold.most]), allowed.copy()
         allowed[allowed.copy()] = solve_reward(market.product, market.discount)[0].kept
     return spent
 
@@ -87,11 +88,10 @@ class _Spender:
     pays: Floats  # [R]
     later: Sequence[Floats]  # the lower rewards, on the market's choices
 
-    def best(self, bold: Point, safe: Point, budget: float, may_clock: bool) -> tuple[Mixture, float]:
+    def best(self, bold: Point, safe: Point, budget: float, gap: float, may_clock: bool) -> tuple[Mixture, float]:
         """A mixture, and the bound. A clock makes a controller large, so it is only as long as is worthwhile."""
-        gap = FADED * max(abs(bold.most), abs(safe.value))
         points = search(self.steady, [bold, safe], budget, gap)
-        best, most = mixture(points, budget), bound(points, budget)
+        best, most = mixture(points, budget, gap), bound(points, budget)
         if most - best.value > gap:
             most = min(most, bound(search(self.market.relaxed, [self.market.relaxed(0), safe], budget, gap), budget))
         if may_clock and most - best.value > reward_slack(most) / 2:
@@ -125,7 +125,7 @@ class _Spender:
         while True:
             best_at = partial(market.clocked, ticks=ticks, after=after, usual=usual)
             safe = Point(market.top, market.point(after, 0).value, [np.flatnonzero(usual)] * ticks)
-            yield mixture(search(best_at, [best_at(0), safe], budget, gap), budget)
+            yield mixture(search(best_at, [best_at(0), safe], budget, gap), budget, gap)
             if ticks >= market.ticks or (ticks := 2 * ticks) * self.controller.kept.size > _MAX_CLOCKED:
                 return
 

@@ -27,12 +27,12 @@ def checked(problem, **options):
     return best
 
 
-def road(*objectives, risk=0.01, discount=0.99):
+def road(*objectives, risk=0.01, slow=0, discount=0.99):
     """Each fast step pays 1, and may crash. After a crash, driving goes on."""
     moves = {"slow": {"road": 1}, "fast": {"road": 1 - risk, "crash": risk}}
     states = {"road": {"actions": moves}, "crash": {"labels": ["crash"], "actions": moves}}
     mdp = lexjax.from_states(states, start="road")
-    mdp.rewards[:, 1] = 1
+    mdp.rewards[:, 0], mdp.rewards[:, 1] = slow, 1
     return lexjax.make_problem(mdp, objectives=list(objectives), discount=discount)
 
 
@@ -104,6 +104,11 @@ def test_a_budget_that_no_rank_uses_up_needs_no_coin():
     best = checked(crossing({"safety": "G !mud", "at_least": 0.2}, {"ltl": "F goal"}, REWARD, discount=0.5))
     assert best.values.ranked == pytest.approx((0.5, 1, 0.75), rel=0.02)  # Pursuit takes the bridge once in 60.
     assert best.controller.coin is None
+
+
+def test_no_risk_is_taken_for_next_to_nothing():
+    problem = road({"safety": "G !crash", "at_least": 0.5}, REWARD, slow=1 - 1e-7)
+    assert checked(problem).values.ranked == pytest.approx((1, 100))
 
 
 def on_paper(budget, steps=math.inf):
