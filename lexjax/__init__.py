@@ -31,7 +31,7 @@ _PUBLIC = {
     "Run": "learn.run",
     "Shield": "shield.wrapper",
     "Simulator": "envs.simulator",
-    "Solution": "exact.solve",
+    "Solution": "exact.solution",
     "Study": "study.study",
     "Synchronous": "learn.synchronous.settings",
     "Values": "exact.values",
@@ -100,7 +100,7 @@ if TYPE_CHECKING:
     from lexjax.exact.evaluate import evaluate as evaluate
     from lexjax.exact.explain import Explanation as Explanation
     from lexjax.exact.explain import explain as explain
-    from lexjax.exact.solve import Solution as Solution
+    from lexjax.exact.solution import Solution as Solution
     from lexjax.exact.solve import solve as solve
     from lexjax.exact.tradeoff import tradeoff as tradeoff
     from lexjax.exact.values import Values as Values

@@ -22,7 +22,7 @@ def plot_tradeoff(table: pd.DataFrame) -> Figure:
     if budget is not None and x[0] <= budget <= x[-1]:
         bought = np.interp(budget, x, y)
         axes.plot(budget, bought, "o", color=PATH, markersize=8, label=f"at least {budget:g}: {bought:.4g}")
-        axes.legend(frameon=False)
+        axes.legend(loc="center left")
     meanings = table.attrs.get("meanings", ("", ""))
     for name, meaning, axis in zip(table.columns, meanings, (axes.xaxis, axes.yaxis), strict=True):
         text = f"{name}: {meaning}" if meaning else str(name)

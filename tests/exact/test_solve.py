@@ -5,6 +5,7 @@ import pytest
 import lexjax
 from lexjax.exact import product
 from lexjax.exact import solve as module
+from lexjax.exact.product import problem_product
 from lexjax.exact.safety import best_ltl_without_safety
 from lexjax.exact.values import Values
 from lexjax.exact.verdict import least_reward, longest_wait, prompt, shortfall, solved
@@ -37,7 +38,7 @@ def test_the_shortcuts_for_large_problems_change_no_value(problem, monkeypatch):
 
 def test_only_reachable_pairs_are_built():
     mdp = lexjax.from_grid("S..a", {"S": {"start": True}, "a": {"labels": ["a"], "trap": True}})
-    assert len(module.problem_product(lexjax.make_problem(mdp, ltl="F a")).state) == 5
+    assert len(problem_product(lexjax.make_problem(mdp, ltl="F a")).state) == 5
 
 
 @pytest.mark.parametrize(
