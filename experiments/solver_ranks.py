@@ -55,13 +55,13 @@ def beside(other, repeats):
 def by_ranks(side, repeats):
     from lexjax.exact.product import problem_product
 
-    mdp = field(side, True)
     for family, tasks in FORMULAS.items():
         rules, first = ["G !(d & X d)", "G !f"], None
-        for counts in ((1, 1, 1), (2, 2, 1), (2, 4, 2)):
+        # Fewer ranks get a larger field, or what any call costs would flatter the many.
+        for counts, wider in (((1, 1, 1), 6), ((2, 4, 2), 1)):
             kinds = zip(("safety", "ltl", "reward"), (rules, tasks, ["pay", "wear"]), counts, strict=True)
             objectives = [{kind: text} for kind, texts, count in kinds for text in texts[:count]]
-            problem = lexjax.make_problem(mdp, objectives=objectives)
+            problem = lexjax.make_problem(field(side * wider, True), objectives=objectives)
             size, seconds = len(problem_product(problem).state), least_time(repeats, lexjax.solve, problem)[0]
             each = 1e6 * seconds / size / len(objectives)
             first = first or each
@@ -71,7 +71,7 @@ def by_ranks(side, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", type=Path, help="another checkout of lexjax; then nothing else is timed")
-    parser.add_argument("--side", type=int, default=40)
+    parser.add_argument("--side", type=int, default=30)
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
