@@ -120,7 +120,7 @@ def idling(problem: Problem, best: Mapping[str, Any]) -> str:
         return ""
     name = next((name or "reward" for name, own in charges.items() if own.max() <= 0), STEPS)
     return (
-        f"The controller idles: the task could take {figure('wait', quickest)} steps, but takes "
+        f"The best controller idles: the task could take {figure('wait', quickest)} steps, but takes "
         f"{figure('wait', best['wait'])}, since a discount makes what is paid later count for less. For the least "
         f'total until the task is met, rank {{ cost = "{name}" }} after the formulas in `objectives`.'
     )

@@ -18,6 +18,7 @@ MAX_FREE_LABELS = 16  # when every subset of them is a letter
 MAX_STATES = 20_000  # before reduction
 MAX_JUMPS = 1_024  # from one state, before reduction
 MAX_TABLE = 2**25  # states times letters
+MAX_JOINT_TABLE = 2**23  # the same, for ranked formulas together
 MAX_WORK = 6_000_000  # elementary steps of the construction
 REDUCTION_WORK = 400_000  # for each way of shrinking an automaton; passing it only ends the shrinking
 SHORTCUT_WORK = 1_000_000  # for finding one deadline inside another; passing it only ends the search

@@ -26,6 +26,19 @@ def test_the_first_of_each_kind_keeps_its_old_name():
     assert (skid.safety, skid.ltl, skid.reward) == (1, 1, 0)
 
 
+def test_eight_ranks_four_of_them_tasks():
+    """Touring `a` and `b` rules out the third task. The places that pay most are each forbidden at another rank."""
+    pay = {"a": {"x": 1}, "b": {"y": 1}, "c": {"x": 5}, "d": {"x": 9}, "e": {"x": 9}}
+    actions = {label: {label: 1} for label in pay}
+    mdp = lexjax.from_states({at: {"labels": [at], "reward": pay[at], "actions": actions} for at in pay}, "a")
+    tasks = [{"ltl": task} for task in ("G F a", "G F b", "F G a", "G !c")]
+    objectives = [{"safety": "G !d"}, *tasks, {"safety": "G !e"}, {"reward": "x"}, {"reward": "y"}]
+    problem = lexjax.make_problem(mdp, objectives=objectives, discount=0.5)
+    best = lexjax.solve(problem, mix=1e-9, patience=1e9)
+    for values in (best.values, lexjax.evaluate(problem, best.controller)):
+        assert values.ranked == pytest.approx((1, 1, 1, 0, 1, 1, 2, 0), abs=1e-6)
+
+
 def test_a_plain_policy_and_a_batch_get_a_figure_for_each_rank():
     problem = lexjax.load_problem("skid")
     assert lexjax.evaluate(problem, [0, 0, 0, 0]).ranked == pytest.approx((0.9, 1))

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from lexjax.spec.automaton.graph import components, reaching
 from lexjax.spec.automaton.tensors import Automaton
-from lexjax.spec.limits import MAX_JUMPS, MAX_STATES, MAX_TABLE, TooLarge
+from lexjax.spec.limits import MAX_JOINT_TABLE, MAX_JUMPS, MAX_STATES, TooLarge
 
 Letters = tuple[frozenset[str], ...]
 _Key = tuple[int, ...]  # whose turn it is, or _OPEN before the commitment; then the state of each formula
@@ -164,5 +164,5 @@ def _able_to_keep(joint: Joint) -> set[int]:
 def _check_size(states: int, num_letters: int) -> None:
     if states == MAX_STATES:
         raise TooLarge(f"{MAX_STATES:,} states")
-    if states * num_letters > MAX_TABLE:
-        raise TooLarge(f"{MAX_TABLE:,} states times label sets")
+    if states * num_letters > MAX_JOINT_TABLE:
+        raise TooLarge(f"{MAX_JOINT_TABLE:,} states times label sets")
