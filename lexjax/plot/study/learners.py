@@ -34,7 +34,7 @@ def draw_learners(study: Study) -> Figure:
             value, low, high = (means[name + end].replace(np.inf, np.nan) for end in ("", "_low", "_high"))
             axes.hlines(places, low, high, colors=colours, linewidth=1.6)
             axes.scatter(value, places, color=colours, s=18, zorder=3)
-            for place in np.flatnonzero(value.isna()):
+            for place in np.flatnonzero(value.isna()).tolist():
                 words = "infinite" if means[name][place] == np.inf else "no figure"
                 axes.text(0.5, place, words, transform=axes.get_yaxis_transform(), ha="center", va="center", size=7)
             if name in study._plan.ranks.names and own[f"best_{name}"].notna().any():

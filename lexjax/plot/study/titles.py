@@ -33,13 +33,13 @@ def titles_of(table: pd.DataFrame, ranks: Ranks) -> dict[str, str]:
 
 
 def rank_titles(table: pd.DataFrame, ranks: Ranks) -> dict[str, str]:
-    """The ranks that a study has figures for, by their columns. Those with no name are described."""
+    """The ranks that a study has figures for, by their columns. The usual three are described."""
     sampled, names = table["sampled"].any(), ranks.names
     columns = [column for column in with_late_share(names) if table[column].notna().any()] if sampled else names
 
     def title(column: str) -> str:
         name = names.get(column, names.get("ltl", ""))
-        if name in FORMULAS:
+        if name in FORMULAS and not ranks.later:
             return (_SAMPLED if sampled else _EXACT).get(column, name)
         return name if len(name) < 30 else f"{name[:26]}..."
 
