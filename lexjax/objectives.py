@@ -133,7 +133,7 @@ def find_reward(objective: Objective, names: Names) -> Objective:
     """A cost or a reward, as the environment spells it. "reward" stands for the only one, if that has no name."""
     if objective.text == "reward" and not names.rewards:
         return replace(objective, text="")
-    if _counts_steps(objective, names):
+    if counts_steps(objective, names):
         return objective
     try:
         return replace(objective, text=names.rewards[names.reward_position(objective.text)])
@@ -161,10 +161,11 @@ def check_cost(cost: Objective, env: object, tasks: Mapping[str, Automaton]) -> 
 
 def paid(mdp: MDP, objective: Objective) -> NDArray[np.float64]:
     """[S, A, K] the reward that an objective is about. A cost is minus this."""
-    if _counts_steps(objective, mdp.names):
+    if counts_steps(objective, mdp.names):
         return np.full(mdp.rewards.shape, -1.0)
     return mdp.reward_named(objective.text) if objective.text else mdp.rewards
 
 
-def _counts_steps(objective: Objective, names: Names) -> bool:
+def counts_steps(objective: Objective, names: Names) -> bool:
+    """Whether this is the built-in cost of 1 a step."""
     return objective.kind == "cost" and objective.text == STEPS and STEPS not in names.rewards

@@ -82,6 +82,11 @@ class Player:
         place = self._walk.place
         return bool(self._walk.terms.problem.automata.accepting[place.memory, place.letter])
 
+    @property
+    def memory(self) -> int:
+        """That of its automata."""
+        return int(self._walk.place.memory)
+
     def reset(self, seed: int) -> None:
         """Begin an episode. The seed also decides its draws, if it answers with probabilities."""
         self._shown, self._random = self._walk.reset(seed, None)[0], np.random.default_rng([seed, 1])

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from lexjax._util.errors import InputError
 from lexjax._util.fingerprint import fingerprint
 from lexjax.agents.agent import Agent
 from lexjax.agents.wrapper import Product
-from lexjax.assessment.episodes import Episodes, Monitors
+from lexjax.assessment.episodes import Aims, Episodes, Monitors
 from lexjax.assessment.intervals import Figure, mean, share
 from lexjax.assessment.monitor import DONE, FAILED
 from lexjax.assessment.played import run_played
@@ -27,6 +28,7 @@ from lexjax.envs.gym.wrappers import time_limit
 from lexjax.envs.mdp import MDP
 from lexjax.envs.sampled.labelling import Labels
 from lexjax.envs.simulator import Simulator
+from lexjax.objectives import Objective, of_kind
 from lexjax.problem import Problem
 
 DEFAULT_EPISODES = 200
@@ -90,7 +92,7 @@ def assess(
 
     figures: dict[str, Any] = defaultdict(lambda: np.full((3, len(rows)), np.nan))
     horizons, discounts, caveats = set(), np.empty(len(rows)), dict[str, bool]()
-    hopeless = np.zeros(len(rows), bool)
+    hopeless, ranks = np.zeros(len(rows), bool), set[tuple[Objective, ...]]()
     for (place, _), positions in groups.items():
         with _opened(env[np.unravel_index(place, stack)] if stack else env, labels) as given:
             request = Request(
@@ -101,23 +103,30 @@ def assess(
                 confidence,
             )
             batch = members[rows[positions]]
-            played, monitors = given.run(batch, request)
-        for name, figure in _figures(played, monitors, request).items():
+            played, monitors, aims = given.run(batch, request)
+        for name, figure in _figures(played, monitors, aims, request).items():
             figures[name][:, positions] = figure
-        hopeless[positions] = monitors.own & _sees_no_way(batch, played)
+        task = aims.first("ltl")
+        hopeless[positions] = monitors.formulas[task].own & _sees_no_way(batch, played, task)
+        ranks.add(tuple(replace(objective, text="") for objective in aims.objectives))
         horizons.add(int(request.steps))
         discounts[positions] = request.discount
         caveats |= given.caveats
     if len(horizons) > 1:
         raise InputError(f"The problems have the time limits {sorted(horizons)}. Give one `horizon` for all.")
+    if len(ranks) > 1:
+        raise InputError("The members of the batch rank different objectives. Assess them in turn, or on one problem.")
 
     def shaped(row: np.ndarray) -> Any:
         return row.reshape(shape) if shape else row.item()
 
     found: dict[str, Any] = dict.fromkeys(_OF_ONE_KIND) | caveats
     found |= {name: Figure(*map(shaped, each)) for name, each in figures.items()}
+    others = tuple(found.pop(name) for name in figures if name.isdigit())
     return Assessment(
         **found,
+        others=others,
+        ranks=ranks.pop(),
         episodes=int(episodes),
         steps=horizons.pop(),
         discount=shaped(discounts) if np.ptp(discounts) else float(discounts[0]),
@@ -151,7 +160,7 @@ def _check(env: Any, controller: AnyController, labels: Labels | None) -> None:
 class _Given(NamedTuple):
     """An environment that is ready to run, with the defaults that it brings."""
 
-    run: Callable[[AnyController, Request], tuple[Episodes, Monitors]]
+    run: Callable[[AnyController, Request], tuple[Episodes, Monitors, Aims]]
     discount: float
     steps: int
     caveats: dict[str, bool]  # the flags of `Assessment` that it raises
@@ -159,57 +168,74 @@ class _Given(NamedTuple):
 
 @contextmanager
 def _opened(env: Any, labels: Labels | None) -> Iterator[_Given]:
-    formulas, discount = None, _DEFAULT_DISCOUNT
+    aims, discount = None, _DEFAULT_DISCOUNT
     with ExitStack() as made:
         if isinstance(env, Problem):
             source, discount = env.source.value, env.exact_discount
-            formulas, env = (source.safety, source.task), source.mdp or env.env.simulator  # type: ignore[union-attr]
+            aims = Aims(env.objectives, source.formulas)
+            env = source.mdp or env.env.simulator  # type: ignore[union-attr]
             if isinstance(env, MDP) and env.origin:  # The table only stands in for an environment that can be made.
                 env, labels = made.enter_context(env.origin.make()), env.origin.read_labels()
         if isinstance(env, MDP | Simulator):
             flags = {"estimated": env.counts is not None, "mismatched": env.mismatch} if isinstance(env, MDP) else {}
             caveats = {name: True for name, raised in flags.items() if raised}
-            yield _Given(partial(run_sampled, env, formulas), discount, DEFAULT_STEPS, caveats)
+            yield _Given(partial(run_sampled, env, aims), discount, DEFAULT_STEPS, caveats)
         else:
             check_single_env(env)
-            yield _Given(partial(run_played, env, labels, formulas), discount, time_limit(env) or DEFAULT_STEPS, {})
+            yield _Given(partial(run_played, env, labels, aims), discount, time_limit(env) or DEFAULT_STEPS, {})
 
 
-def _sees_no_way(batch: AnyController, episodes: Episodes) -> np.ndarray:
+def _sees_no_way(batch: AnyController, episodes: Episodes, task: int) -> np.ndarray:
     """[B] whether a controller holds its task to be hopeless at every start, and no episode proved it wrong."""
     if isinstance(batch, Agent):
         return np.zeros(len(batch), bool)
     rules = batch.rules()
     starts = np.isin(batch.observations, episodes.start) & rules.known[..., 0]
-    hopeful = (starts & (rules.pursuit[..., 0] >= 0)).any(axis=1) | (episodes.progress.first >= 0).any(axis=1)
+    accepted = episodes.shown.formulas[task].first >= 0
+    hopeful = (starts & (rules.pursuit[..., 0] >= 0)).any(axis=1) | accepted.any(axis=1)
     return np.asarray(starts.any(axis=1) & ~hopeful)
 
 
-def _figures(episodes: Episodes, monitors: Monitors, request: Request) -> dict[str, Figure]:
-    progress, confidence = episodes.progress, request.confidence
-    shares = {
-        "safety": progress.safety != FAILED,
-        "failed": progress.task == FAILED,
-        "unknown": episodes.unknown,
-        "truncated": episodes.length < request.steps,
-    }
-    if not np.isfinite(episodes.reward).all():
+def _figures(episodes: Episodes, monitors: Monitors, aims: Aims, request: Request) -> dict[str, Figure]:
+    """By the fields of `Assessment`. Those of its `others` go by the number of their rank."""
+    confidence, shown, task = request.confidence, episodes.shown, aims.first("ltl")
+    if not np.isfinite(episodes.totals).all():
         raise InputError("The environment paid a reward that is NaN or infinite. Give every step a finite one.")
-    reward = mean(episodes.reward, confidence, possible=0)  # Any episode might have been over at once.
-    slack = _ROUNDING * np.abs(episodes.reward).max(axis=-1)
-    means = {
-        "reward": Figure(reward.value, reward.low - slack, reward.high + slack),
+
+    def among(hits: np.ndarray) -> Figure:
+        return share(hits.sum(axis=-1), request.episodes, confidence)
+
+    def held(place: int) -> Figure:
+        watch, own = monitors.formulas[place], shown.formulas[place]
+        if watch.task and not watch.recurs:
+            return among(own.state == DONE)
+        return among((own.state != FAILED) & ((own.late > 0) | ~watch.task))
+
+    def total(paid: np.ndarray) -> Figure:
+        found = mean(paid, confidence, possible=0)  # Any episode might have been over at once.
+        slack = _ROUNDING * np.abs(paid).max(axis=-1)
+        return Figure(found.value, found.low - slack, found.high + slack)
+
+    ranked = [*map(held, range(len(aims.automata))), *map(total, np.moveaxis(episodes.totals, -1, 0))]
+    firsts = [rank for kind in ("safety", "ltl", "reward") for rank in of_kind(aims.objectives, kind)[:1]]
+    rewards, progress = of_kind(aims.objectives, "reward"), shown.formulas[task]
+    figures = {str(rank): figure for rank, figure in enumerate(ranked) if rank not in firsts} | {
+        "safety": held(aims.first("safety")),
+        "late_share" if monitors.formulas[task].recurs else "ltl": held(task),
+        "failed": among(progress.state == FAILED),
+        "reward": ranked[rewards[0]] if rewards else total(np.zeros(episodes.length.shape)),
         "wait": _within(mean(np.where(progress.first < 0, np.nan, progress.first), confidence, step=1), request.steps),
+        "unknown": among(episodes.unknown),
+        "truncated": among(episodes.length < request.steps),
     }
-    if monitors.recurs:
-        shares["late_share"] = (progress.late > 0) & (progress.task != FAILED)
+    if of_kind(aims.objectives, "cost"):
+        figures["unfinished"] = among(shown.busy > episodes.length)
+    if monitors.formulas[task].recurs:
         half = episodes.length - episodes.length // 2
         rate = _within(mean(progress.late / half, confidence, possible=0, step=1 / half.max(axis=-1)), 1)
         unseen = share(0, request.episodes, confidence).high
-        means["late_rate"] = rate._replace(high=np.where(rate.value > 0, rate.high, unseen))
-    else:
-        shares["ltl"] = progress.task == DONE
-    return means | {name: share(hits.sum(axis=-1), request.episodes, confidence) for name, hits in shares.items()}
+        figures["late_rate"] = rate._replace(high=np.where(rate.value > 0, rate.high, unseen))
+    return figures
 
 
 def _within(figure: Figure, most: float) -> Figure:

@@ -1,6 +1,6 @@
 """Episodes of a Gymnasium environment, played one by one through `reset` and `step`.
 
-Axes: B controllers, N episodes, and X states of all the episodes, end to end.
+Axes: B controllers, N episodes, W costs and rewards, and X states of all the episodes, end to end.
 """
 
 from array import array
@@ -15,7 +15,7 @@ import numpy as np
 
 from lexjax._util.errors import InputError
 from lexjax.agents.agent import Agent, Player
-from lexjax.assessment.episodes import Episodes, Formulas, Monitors, Progress, make_monitors, own_formulas, recompiled
+from lexjax.assessment.episodes import Aims, Episodes, Monitors, Report, Shown, make_monitors, own_aims, recompiled
 from lexjax.assessment.request import Request
 from lexjax.automata import find_columns
 from lexjax.controller.acting import CHOICE_WORDS, ControllerState, Directory, chance_events, make_directory, respond
@@ -23,31 +23,34 @@ from lexjax.controller.interface import AnyController, check_fit
 from lexjax.envs.gym.reader import Reader
 from lexjax.envs.gym.spaces import observe, read_actions
 from lexjax.envs.names import Names
-from lexjax.envs.sampled.labelling import Labels, Observer
+from lexjax.envs.sampled.labelling import Labels, Observer, Reward
 from lexjax.envs.spaces import Spaces
 from lexjax.envs.tables.observed import Observed
+from lexjax.objectives import Objective, counts_steps
 
 _BLOCK = 256  # steps' worth of random words, drawn at once
 _MOST_FREE = 10  # With more labels, formulas are compiled only for the label sets that are known to occur.
 
 
 def run_played(
-    env: Any, labels: Labels | None, formulas: Formulas | None, batch: AnyController, request: Request
-) -> tuple[Episodes, Monitors]:
-    """Run controllers that differ only in their policies, and judge them by `formulas`, or else their own."""
-    words, records = batch[0].vocabulary.value, []
+    env: Any, labels: Labels | None, aims: Aims | None, batch: AnyController, request: Request
+) -> tuple[Episodes, Monitors, Aims]:
+    """Run controllers that differ only in their policies, and judge them by `aims`, or else their own."""
+    words, aims, records = batch[0].vocabulary.value, aims or own_aims(batch[0]), []
     seen: dict[tuple[bool, ...], int] = {}
     for controller in batch:  # type: ignore[attr-defined]
-        (names, play), record = _prepare(env, labels, controller), _Record(seen)
+        (names, play), record = (
+            _prepare(env, labels, controller),
+            _Record(seen, aims.payments, words.names, request.discount),
+        )
         for seed in request.seeds(request.episodes).tolist():
             play(record, seed, request)
         records.append(record)
     letters = tuple(frozenset(name for name, holds in zip(names, shown, strict=True) if holds) for shown in seen)
-    formulas = formulas or own_formulas(batch[0])
-    few = all(len(automaton.labels) <= _MOST_FREE for automaton in formulas)
-    monitors = make_monitors(recompiled(formulas, None if few else (*words.letters, *letters)), batch[0], letters)
+    few = all(len(automaton.labels) <= _MOST_FREE for automaton in aims.automata)
+    monitors = make_monitors(recompiled(aims, None if few else (*words.letters, *letters)), batch[0], letters)
     judged = [record.judged(monitors, request.steps) for record in records]
-    return jax.tree.map(lambda *rows: np.stack(rows), *judged), monitors
+    return jax.tree.map(lambda *rows: np.stack(rows), *judged), monitors, aims
 
 
 def _prepare(env: Any, labels: Labels | None, controller: AnyController) -> tuple[tuple[str, ...], Callable[..., None]]:
@@ -88,8 +91,8 @@ class _Player:
         if self._controller.coin is not None and np.random.default_rng([seed, 2]).random() < self._controller.coin:
             self._memory = self._controller.tails
 
-    def step(self, shown: Observed) -> tuple[int, bool, bool]:
-        """The action's column, whether it was known, and whether the task's automaton accepted."""
+    def step(self, shown: Observed) -> tuple[int, bool, Report]:
+        """The action's column, whether it was known, and what else it made of the state."""
         words, turns, mixes = next(self._draws)
         situation = (shown, self._memory, self._pursuing or turns)
         answer = None if mixes else self._answers.get(situation)
@@ -101,8 +104,8 @@ class _Player:
             answer = np.asarray(_answer(*self._tables, given, words)).tolist()
             if not mixes:
                 self._answers[situation] = answer
-        action, self._memory, self._pursuing, known, accepted = answer
-        return action, known, accepted
+        action, self._memory, self._pursuing, known, accepted, hopeless = answer
+        return action, known, Report(accepted, self._memory, hopeless)
 
     def _letter(self, holds: tuple[bool, ...]) -> int:
         words = self._controller.vocabulary.value
@@ -119,81 +122,98 @@ class _Player:
 def _answer(controller: AnyController, directory: Directory, given: jax.Array, words: jax.Array) -> jax.Array:
     observation, letter, memory, pursuing = given
     state = ControllerState(None, memory, pursuing > 0, True)  # type: ignore[arg-type]
-    action, state, accepting, _ = respond(controller, directory, state, observation, letter, words)
-    return jnp.array([action, state.memory, state.pursuing, state.known, accepting], jnp.int32)
+    action, state, accepting, _, hopeless = respond(controller, directory, state, observation, letter, words)
+    return jnp.array([action, state.memory, state.pursuing, state.known, accepting, hopeless], jnp.int32)
 
 
 class _Record:
     """The episodes of one controller. `seen` numbers the sets of labels."""
 
-    def __init__(self, seen: dict[tuple[bool, ...], int]) -> None:
-        self._seen = seen
-        self._letters, self._accepted = array("i"), array("b")  # [X]
-        self._episodes: list[tuple[int, bool, float, bool, int]] = []
+    def __init__(
+        self, seen: dict[tuple[bool, ...], int], payments: tuple[Objective, ...], names: Names, discount: float
+    ) -> None:
+        self._seen, self._payments, self._discount = seen, payments, discount
+        self._positions = [_position(each, names) for each in payments]
+        self._trace, self._paid = array("i"), array("d")  # [X, 4] a letter and a report; [X, W] on leaving the state
+        self._episodes: list[tuple[int, bool, bool, int]] = []
 
-    def add_state(self, labels: tuple[bool, ...], accepted: bool) -> None:
-        self._letters.append(self._seen.setdefault(labels, len(self._seen)))
-        self._accepted.append(accepted)
+    def add_state(self, labels: tuple[bool, ...], report: Report, reward: Reward = 0.0) -> None:
+        self._trace.extend((self._seen.setdefault(labels, len(self._seen)), *report))
+        vector = reward if isinstance(reward, tuple) else (reward,)
+        try:
+            self._paid.extend([-1.0 if at is None else vector[at] if reward else 0.0 for at in self._positions])
+        except IndexError:
+            raise InputError(
+                f"The environment paid {reward}, which has fewer rewards than are ranked. Give the environment that "
+                "the controller was made for."
+            ) from None
 
-    def end_episode(self, terminated: bool, reward: float, unknown: bool, start: int) -> None:
-        self._episodes.append((len(self._letters), terminated, reward, unknown, start))
+    def end_episode(self, terminated: bool, unknown: bool, start: int) -> None:
+        self._episodes.append((len(self._trace) // 4, terminated, unknown, start))
 
     def judged(self, monitors: Monitors, steps: int) -> Episodes:
         """[N] all its episodes. One that terminated stays in its last state up to the horizon."""
-        ends, terminated, reward, unknown, start = map(np.array, zip(*self._episodes, strict=True))
+        ends, terminated, unknown, start = map(np.array, zip(*self._episodes, strict=True))
         taken = np.diff(ends, prepend=0) - 1
         length = np.where(terminated, steps, taken)
-        size = 1 << len(self._letters).bit_length()  # Controllers then share few compiled programs.
-        trace = np.resize(self._letters, size), np.resize(self._accepted, size) > 0
+        size = 1 << int(ends[-1]).bit_length()  # Controllers then share few compiled programs.
         spans = np.array([ends - 1 - taken, taken, length], np.int32)
-        progress = _judge(monitors, *trace, *spans, terminated)
-        return Episodes(jax.device_get(progress), reward, unknown, length, start)
+        shown = jax.device_get(_judge(monitors, np.resize(self._trace, (size, 4)), *spans, terminated))
+        time, totals = np.arange(ends[-1]) - np.repeat(spans[0], taken + 1), np.empty((len(ends), len(self._payments)))
+        for place, (each, paid) in enumerate(
+            zip(self._payments, np.reshape(self._paid, (len(time), -1)).T, strict=True)
+        ):
+            counted = np.minimum(taken, shown.busy) if each.kind == "cost" else taken
+            weights = -1.0 if each.kind == "cost" else float(self._discount) ** time
+            totals[:, place] = np.add.reduceat(paid * weights * (time < np.repeat(counted, taken + 1)), spans[0])
+        return Episodes(shown, totals, unknown, length, start)
+
+
+def _position(payment: Objective, names: Names) -> int | None:
+    """Where a cost or a reward stands in the environment's vector. None for the count of steps."""
+    if counts_steps(payment, names):
+        return None
+    return names.reward_position(payment.text) if payment.text else 0
 
 
 def _play(reader: Reader, spaces: Spaces, player: _Player, record: _Record, seed: int, request: Request) -> None:
     start, binned = spaces.checked_number(reader.reset(seed)[0]), spaces.binned
     player.reset(seed)
-    total, unknown, truncated = 0.0, False, False
+    unknown, truncated = False, False
     for time in range(request.steps + 1):
         shown = Observed(spaces.checked_number(reader.observation), reader.terminated, reader.labels)
-        column, known, accepted = player.step(shown)
-        record.add_state(shown.labels, accepted)
+        column, known, report = player.step(shown)
         if shown.terminal or truncated or time == request.steps:
             break
         if not unknown:
             masked = (mask := reader.mask()) is not None and not mask[column]
             unknown = not known or masked or (binned and not spaces.inside(reader.observation))
         _, _, _, truncated, _ = reader.step(spaces.first_action + column)
-        total += _reward(reader) * request.discount**time
-    record.end_episode(shown.terminal, total, unknown, start)
+        record.add_state(shown.labels, report, reader.reward)
+    record.add_state(shown.labels, report)
+    record.end_episode(shown.terminal, unknown, start)
 
 
 def _play_agent(player: Player, record: _Record, seed: int, request: Request) -> None:
     player.reset(seed)
-    reader, total = player.reader, 0.0
-    for time in range(request.steps):
+    reader = player.reader
+    for _ in range(request.steps):
         labels, (accepted, truncated) = reader.labels, player.step()
-        record.add_state(labels, accepted)
-        total += _reward(reader) * request.discount**time
+        record.add_state(labels, Report(accepted, player.memory, False), reader.reward)
         if reader.terminated or truncated:
             break
-    record.add_state(reader.labels, player.accepting)
-    record.end_episode(reader.terminated, total, False, -1)
-
-
-def _reward(reader: Reader) -> float:
-    return reader.reward[0] if isinstance(reader.reward, tuple) else reader.reward
+    record.add_state(reader.labels, Report(player.accepting, player.memory, False))
+    record.end_episode(reader.terminated, False, -1)
 
 
 @jax.jit
-@partial(jax.vmap, in_axes=(None, None, None, 0, 0, 0, 0))
-def _judge(
-    monitors: Monitors, letters: Any, accepted: Any, first: Any, taken: Any, length: Any, terminated: Any
-) -> Progress:
-    """Judge the episode whose states stand in `letters` and `accepted` [X] from `first` to `first + taken`."""
+@partial(jax.vmap, in_axes=(None, None, 0, 0, 0, 0))
+def _judge(monitors: Monitors, trace: Any, first: Any, taken: Any, length: Any, terminated: Any) -> Shown:
+    """Judge the episode whose states stand in `trace` [X, 4] from `first` to `first + taken`."""
 
-    def read(time: jax.Array, progress: Progress) -> Progress:
-        at, ended = first + jnp.minimum(time, taken), terminated & (time >= taken)
-        return monitors.read(progress, letters[at], ended, accepted[at], time, length)
+    def read(time: jax.Array, shown: Shown) -> Shown:
+        letter, accepted, memory, hopeless = trace[first + jnp.minimum(time, taken)]
+        report = Report(accepted > 0, memory, hopeless > 0)
+        return monitors.read(shown, letter, terminated & (time >= taken), report, time, length)
 
     return jax.lax.fori_loop(jnp.int32(0), length + 1, read, monitors.start())

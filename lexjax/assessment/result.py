@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from itertools import islice
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from lexjax._util.batches import Batched
 from lexjax._util.display import columns
 from lexjax.assessment.intervals import Figure
+from lexjax.objectives import Objective, short_form
 
 _MEANINGS = {
     "safety": "kept the safety rule",
@@ -19,10 +20,16 @@ _MEANINGS = {
     "late_share": "still accepted in the second half",
     "late_rate": "acceptances a step in that half",
     "failed": "made the task impossible",
-    "reward": "discount {discount:g}",
+    "reward": "discount {discount}",
     "wait": "steps until the task accepts",
     "unknown": "met an unknown state",
     "truncated": "were cut short by a time limit",
+}
+_OF_RANKS = {
+    "safety": "kept the rule",
+    "ltl": "completed the task, or if it recurs, accepted late",
+    "cost": "until each task was met or hopeless",
+    "reward": _MEANINGS["reward"],
 }
 _TURNS = 10  # A horizon of this many times its patience gives a controller a fair chance in each half.
 _COMPARED = ("safety", "ltl", "late_share", "reward")  # the columns of a batch
@@ -36,6 +43,7 @@ class Assessment(Batched):
     """Sampled figures, each with `.value`, `.low` and `.high`. Print it for a table with remarks.
 
     A task *recurs* if a finite run cannot show that it holds, as with `G F a`, `F G a` and `G a`.
+    `ranked` has one figure for each objective. The other figures are about the first of each kind.
     """
 
     safety: Figure  # the share of episodes in which the safety rule is unbroken after `horizon` steps
@@ -55,6 +63,15 @@ class Assessment(Batched):
     mismatched: bool = False  # they were drawn from a table that disagrees with its environment's `step`
     patience: Any = math.inf  # the controller's; for a batch, an array
     hopeless: Any = False  # by what the controller was made from, the task has probability 0; for a batch, an array
+    unfinished: Figure | None = None  # if a cost is ranked: the share in which it was still counted at the end
+    others: tuple[Figure, ...] = ()  # the rest of `ranked`
+    ranks: tuple[Objective, ...] = field(default=short_form(), repr=False, metadata={"static": True})  # with no text
+
+    @property
+    def ranked(self) -> tuple[Figure, ...]:
+        """The figure of each objective, best first. For a cost, less is better."""
+        first, others = {"safety": self.safety, "ltl": self.task, "reward": self.reward}, iter(self.others)
+        return tuple(first.pop(rank.kind) if rank.kind in first else next(others) for rank in self.ranks)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -78,8 +95,11 @@ class Assessment(Batched):
         """What these figures cannot show."""
         steps, beyond = f"{self.steps:,} step{'s' * (self.steps != 1)}", np.max(self.discount) ** self.steps
         cut, guessed = np.max(self.truncated.value), np.max(self.unknown.value)
-        undecided = (np.asarray(self.task.value + self.failed.value) < 1 - 1e-9) & ~np.asarray(self.hopeless)
+        later = [own.value for rank, own in zip(self.ranks, self.ranked, strict=True) if rank.kind == "ltl"][1:]
+        settled = np.min([self.task.value + self.failed.value, *later], axis=0)
+        undecided = (settled < 1 - 1e-9) & ~np.asarray(self.hopeless)
         slowest = np.max(np.where(undecided & np.isfinite(self.patience) & (self.patience > 1), self.patience, 0))
+        busy = 0 if self.unfinished is None else np.max(self.unfinished.value)
         most = "up to " if self.batch_shape else ""
         remarks = {
             f"These figures are sampled, and say nothing of what happens after {steps}: the safety rule may yet be "
@@ -97,6 +117,8 @@ class Assessment(Batched):
             "or that lacks its action. Give it more samples or more training.": guessed > 0,
             f"`reward` stops at the horizon, where a step still has {_percent(beyond)} of its full weight. For the "
             "whole discounted sum, give a longer `horizon`.": _NEGLIGIBLE < beyond < 1,
+            f"In {most}{_percent(busy)} of the episodes a task was still open at the end, so the cost is understated. "
+            "Give a longer `horizon`.": busy > 0,
             "The episodes were drawn from an estimated table, not from the real environment.": self.estimated,
             "The episodes were drawn from a table that disagrees with its environment's steps.": self.mismatched,
         }
@@ -107,9 +129,12 @@ class Assessment(Batched):
 
         JSON has no NaN and no infinity, so those become None.
         """
-        plain = jax.tree.map(lambda leaf: np.ma.array(leaf, mask=~np.isfinite(leaf)).tolist(), self)
-        items = ((field.name, getattr(plain, field.name)) for field in fields(self))
-        return {name: item._asdict() if isinstance(item, Figure) else item for name, item in items}
+        whole = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in ("others", "ranks")}
+        plain = jax.tree.map(
+            lambda leaf: np.ma.array(leaf, mask=~np.isfinite(leaf)).tolist(), [*whole.values(), *self.ranked]
+        )
+        items = [item._asdict() if isinstance(item, Figure) else item for item in plain]
+        return dict(zip(whole, items, strict=False)) | {"ranked": items[len(whole) :]}
 
     def __str__(self) -> str:
         heading = (
@@ -119,19 +144,31 @@ class Assessment(Batched):
         table = self._by_member() if self.batch_shape else self._by_figure()
         return "\n\n".join([f"{heading}\n{table}", *(textwrap.fill(remark, 100) for remark in self.remarks)])
 
+    def _shown(self) -> list[tuple[str, Figure, str]]:
+        """Each figure with its name and its meaning. Those of listed objectives take the place of the usual three."""
+        figures = [(name, getattr(self, name), meaning) for name, meaning in _MEANINGS.items()]
+        figures = [each for each in figures if each[1] is not None]
+        if self.ranks == short_form():
+            return figures
+        ranked = [(rank.name, own, _OF_RANKS[rank.kind]) for rank, own in zip(self.ranks, self.ranked, strict=True)]
+        tasks = [rank.name for rank in self.ranks if rank.kind == "ltl"]
+        waits = [("wait", self.wait, f"steps until {name} accepts") for name in tasks[:1]]
+        return [*ranked, *waits, *figures[-2:]]
+
     def _by_figure(self) -> str:
         rows = [
-            [name, _number(figure.value), _range(figure), meaning.format(discount=self.discount)]
-            for name, meaning in _MEANINGS.items()
-            if (figure := getattr(self, name)) is not None and (name != "truncated" or figure.value)
+            [name, _number(figure.value), _range(figure), meaning.replace("{discount}", f"{self.discount:g}")]
+            for name, figure, meaning in self._shown()
+            if figure is not self.truncated or figure.value
         ]
         return columns(rows, numbers=1)
 
     def _by_member(self) -> str:
-        names = [name for name in _COMPARED if getattr(self, name) is not None]
-        rows = [["", *names]]
+        shown = [each for each in self._shown() if each[0] in _COMPARED]
+        shown = shown if self.ranks == short_form() else self._shown()[: len(self.ranks)]
+        rows = [["", *(name for name, _, _ in shown)]]
         for index in islice(np.ndindex(self.batch_shape), _MOST_ROWS):
-            figures = (getattr(self[index], name) for name in names)
+            figures = (Figure(*(end[index] for end in figure)) for _, figure, _ in shown)
             rows.append([str(list(index)), *(f"{_number(each.value)} {_range(each)}" for each in figures)])
         more = math.prod(self.batch_shape) - _MOST_ROWS
         return columns(rows, numbers=0) + f"\n... and {more:,} more" * (more > 0)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lexjax.cli.terminal import counted, figure, number, risk, shortened
+from lexjax.cli.terminal import counted, figure, number, risk
 from lexjax.controller import DEFAULT_MIX, Controller
-from lexjax.exact.evaluate import evaluate
-from lexjax.exact.safety import best_ltl_without_safety, risks_within
+from lexjax.exact import safety
+from lexjax.exact.evaluate import closed_loop, evaluate
 from lexjax.exact.solve import Solution, solve
 from lexjax.exact.values import ACCURACY
 from lexjax.exact.verdict import (
@@ -34,14 +34,13 @@ _TURNS = 100  # A wait of more than so many patiences has another cause.
 _LARGE_MIX = 0.1  # no larger one is suggested
 _ROUNDING = 1e-7
 _RISKIER = 1.1  # times the least risk is clearly more
-_HORIZONS = 10, 1000  # the least and the most steps over which a risk is told
 _TINY_REWARD = 1e-35  # An update is a small share of a reward, and float32 has nothing below 1.2e-38.
 
 
 def ltl_without_safety(problem: Problem, best_ltl: float) -> float:
     """The best probability of the task with no safety rule. It is computed only if it can differ."""
     above = problem.automata.broken[:, : leading_rules(problem.objectives)]
-    return best_ltl_without_safety(problem) if best_ltl < 1 and above.any() else best_ltl
+    return safety.best_ltl_without_safety(problem) if best_ltl < 1 and above.any() else best_ltl
 
 
 def cost_of_safety(best: Mapping[str, Any]) -> str:
@@ -79,17 +78,8 @@ def certain_failure(
     """Say so if the safety rule is broken some day whatever is done, and tell the risks within the discount's reach."""
     if best["safety"] != 0 or problem.objectives[0].kind != "safety":
         return ""
-    steps = round(np.clip(1 / (1 - problem.exact_discount), *_HORIZONS))
-    own, least = risks_within(problem, controller(), steps)
-    if least >= 1 - ACCURACY:
-        return f"Every controller breaks the safety rule within {steps:,} steps, so the rule constrains nothing."
-    rule = problem.source.value.safety.bracketed
-    body = rule[2:] if rule.startswith("G ") and rule == shortened(rule, 40) else "..."
-    return (
-        "Every controller breaks the safety rule some day, so all count as equally safe, and the rule constrains "
-        f"nothing. Within {steps:,} steps, {whose} breaks it with probability {figure('risk', own, 3)}, and the safest "
-        f"with {figure('risk', least, 3)}. To make that count, give the rule a deadline, as in `G<={steps} {body}`."
-    )
+    own = controller()
+    return safety.certain_failure(problem, closed_loop(problem, own), np.asarray(own.automata.unsafe), whose)
 
 
 def impossible_task(best: Mapping[str, Any]) -> str:

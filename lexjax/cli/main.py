@@ -56,6 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
     with warnings.catch_warnings(), protecting_inputs():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        warnings.filterwarnings("ignore", "Every controller breaks")  # The reports say so among their remarks.
         try:
             app(arguments, prog_name="lexjax")
         except InputError as error:

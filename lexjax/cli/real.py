@@ -1,5 +1,6 @@
 """Judging a controller that was made from samples in the real environment, beside what the samples promised."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from lexjax.assessment.assess import DEFAULT_EPISODES, assess
@@ -8,9 +9,9 @@ from lexjax.assessment.result import Assessment
 from lexjax.cli.parse import Trial
 from lexjax.cli.terminal import columns, counted, figure
 from lexjax.controller import Controller
+from lexjax.objectives import short_form
 from lexjax.problem import Problem
 
-_SHOWN = ("safety", "ltl", "late_share", "reward", "wait", "unknown")
 _COMPARED = ("safety", "ltl", "late_share", "reward")
 _EPISODES = 2000  # on the estimate, where they cost next to nothing
 _MATTERS = 0.02  # Figures part if their intervals do, and they differ by this much: for reward, of its size.
@@ -37,7 +38,8 @@ def with_real_figures(
     with mdp.origin.make(trial.horizon) as env:
         real = assess(env, controller, labels=mdp.origin.read_labels(), discount=discount, episodes=episodes)
     promised = assess(mdp, controller, discount=discount, horizon=real.horizon, episodes=max(episodes, _EPISODES))
-    parted = [name for name in _COMPARED if _part(name, getattr(promised, name), getattr(real, name))]
+    expected = _compared(promised)
+    parted = [name for (name, kind), own in _compared(real).items() if _part(kind, expected.get((name, kind)), own)]
     remarks = [*remarks, *real.remarks]
     if len(real.remarks) > 1:  # They may ask for a longer `horizon`.
         remarks.append("The steps of an episode are set by --horizon.")
@@ -65,18 +67,27 @@ def with_real_figures(
     return f"{results}\n\n{heading}\n{_table(promised, real, mdp.origin.id)}", remarks
 
 
-def _part(name: str, one: Figure | None, other: Figure | None) -> bool:
+def _compared(result: Assessment) -> dict[tuple[str, str], Figure]:
+    """The figures of the objectives, by name and kind."""
+    if result.ranks == short_form():
+        return {(name, name): own for name in _COMPARED if (own := getattr(result, name)) is not None}
+    return {(rank.name, rank.kind): own for rank, own in zip(result.ranks, result.ranked, strict=True)}
+
+
+def _part(kind: str, one: Figure | None, other: Figure | None) -> bool:
     if one is None or other is None:
         return False
-    size = max(abs(one.value), abs(other.value)) if name == "reward" else 1
+    size = max(abs(one.value), abs(other.value)) if kind in ("reward", "cost") else 1
     return bool(max(one.low, other.low) > min(one.high, other.high) and abs(one.value - other.value) > _MATTERS * size)
 
 
 def _table(promised: Assessment, real: Assessment, place: str) -> str:
-    def cell(name: str, result: Assessment) -> str:
-        value, low, high = (figure(name, end) for end in getattr(result, name))
-        return value if value == "-" else f"{value} ({low} to {high})"
+    def cells(result: Assessment) -> Iterator[tuple[str, str]]:
+        more = {("wait", "wait"): result.wait, ("unknown", "unknown"): result.unknown}
+        for (name, kind), own in (_compared(result) | more).items():
+            value, low, high = (figure(kind, end) for end in own)
+            yield name, value if value == "-" else f"{value} ({low} to {high})"
 
-    rows = [[name, cell(name, promised), cell(name, real)] for name in _SHOWN if getattr(real, name) is not None]
+    rows = [[name, one, other] for (name, other), (_, one) in zip(cells(real), cells(promised), strict=True)]
     episodes = ["episodes", f"{promised.episodes:,}", f"{real.episodes:,}"]
     return columns([["", "on the estimate", f"in {place}"], episodes, *rows])

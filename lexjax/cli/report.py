@@ -95,7 +95,7 @@ def _exact(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results,
 def _sampled(study: Study, ranking: pd.DataFrame, as_json: bool) -> tuple[Results, list[str]]:
     table, best = study.table, study.table.loc[study.best_run]
     ranks = study._plan.ranks
-    result = assessment(best)
+    result = assessment(best, ranks)
     if as_json:
         record = _record(study, ranking)
         return record | {name: int(best[name]) for name in ("episodes", "horizon")}, [*result.remarks, _HORIZON]

@@ -30,6 +30,7 @@ class Response(NamedTuple):
     state: ControllerState
     accepting: jax.Array  # bool [] the task's automaton accepted
     pursuing: jax.Array  # bool [] the action was chosen to head for the task
+    hopeless: Any = False  # bool [] it would head for the task, but knows that there is no way from here
 
 
 class Directory(NamedTuple):
@@ -114,7 +115,9 @@ def respond(
         pursuing=jnp.where(legible, moved.pursuing, chosen.pursuing),
         known=chosen.known & fitting[best] & legible,
     )
-    return Response(action, after, legible & controller.automata.accepting[chosen.memory, letter], chosen.pursuing)
+    accepting = legible & controller.automata.accepting[chosen.memory, letter]
+    stuck = controller.rule(states[best], chosen.memory).pursuit < 0
+    return Response(action, after, accepting, chosen.pursuing, stuck & after.known & jnp.isfinite(controller.patience))
 
 
 def respond_in(

@@ -1,4 +1,4 @@
-"""Running a controller in a problem's environment. Axis: T steps."""
+"""Running a controller in a problem's environment. Axes: T steps, F formulas, W ranked rewards."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,8 +26,10 @@ from lexjax.controller.acting import (
     respond_in,
 )
 from lexjax.controller.interface import AnyController, check_fit, check_single
+from lexjax.envs.mdp import MDP
 from lexjax.envs.sampler import Sampler, sample_table
 from lexjax.envs.tables.renumber import match_names
+from lexjax.objectives import paid
 from lexjax.problem import Problem
 
 
@@ -40,11 +42,13 @@ class Rollout(Batched):
     index: jax.Array  # int32 [T] its index
     memory: jax.Array  # int32 [T] the controller's memory as the step begins
     action: jax.Array  # int32 [T] counted from 0, as in the tables
-    reward: jax.Array  # float32 [T]
-    unsafe: jax.Array  # bool [T] the states so far, this one included, break the safety rule
+    reward: jax.Array  # float32 [T] the first in rank
+    unsafe: jax.Array  # bool [T] the states so far, this one included, break the first safety rule
     known: jax.Array  # bool [T] false where the action was a guess
     accepting: Any = None  # bool [T] the task's automaton accepts on this step
     pursuing: Any = None  # bool [T] the action was chosen to head for the task
+    rewards: Any = None  # float32 [T, W] all the problem's, best first
+    broken: Any = None  # bool [T, F] like `unsafe`, for each of the controller's formulas; or it gave the task up
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -68,13 +72,17 @@ def rollout(key: jax.Array, problem: Problem, controller: AnyController, steps: 
     given, wanted, env, columns = problem.vocabulary.value, controller.vocabulary.value, problem.env, None
     if table := problem.source.value.mdp:
         matched, columns = match_names(table, wanted.names, controller.observations, controller.num_actions)
-        env = env if matched is table else sample_table(matched, np.asarray(env.letters))
+        env = env if matched is table else sample_table(matched, np.asarray(env.letters), _pays(problem, matched))
     hint = "A problem shows only the labels of its formulas, so make it with the controller's."
     check_fit(controller, env.shape[1], replace(given.names, labels=given.labels), hint)
     letters = find_columns(wanted.labels, wanted.letters, given.letters)
     directory = make_directory(np.asarray(controller.observations))
     run = _run_foreign(key, env, controller, directory, letters, int(steps))
     return run if columns is None else replace(run, action=jnp.asarray(columns, jnp.int32)[run.index, run.action])
+
+
+def _pays(problem: Problem, mdp: MDP) -> list[Any]:
+    return [paid(mdp, each) for each in problem.objectives if each.kind == "reward"] or [np.zeros(mdp.rewards.shape)]
 
 
 def _share_tables(problem: Problem, controller: AnyController) -> bool:
@@ -116,11 +124,11 @@ def _run(key: jax.Array, env: Sampler, controller: AnyController, act: Callable[
     def step(carry: tuple[Any, ControllerState], words: jax.Array) -> tuple[tuple[Any, ControllerState], Rollout]:
         here, before = carry
         index = env.index(here)
-        action, after, accepting, pursuing = act(before, index, env.letter(here), words[2:])
-        there, reward = env.step((words[0], words[1]), here, action)
-        unsafe = controller.automata.unsafe[after.memory]
+        action, after, accepting, pursuing, _ = act(before, index, env.letter(here), words[2:])
+        there, rewards = env.step_ranked((words[0], words[1]), here, action)
+        unsafe, broken = controller.automata.unsafe[after.memory], controller.automata.broken[after.memory]
         return (there, after), Rollout(
-            here, index, before.memory, action, reward, unsafe, after.known, accepting, pursuing
+            here, index, before.memory, action, rewards[0], unsafe, after.known, accepting, pursuing, rewards, broken
         )
 
     # One flat draw: under vmap, a second draw or a second axis adds seconds of compiling.

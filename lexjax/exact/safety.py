@@ -2,23 +2,33 @@
 
 import numpy as np
 
-from lexjax.controller import AnyController
 from lexjax.exact.align import read_letters
-from lexjax.exact.evaluate import closed_loop
+from lexjax.exact.closed_loop import ClosedLoop
 from lexjax.exact.numerics.graph import Choices, Floats, Mask
 from lexjax.exact.product import EnvironmentProduct, environment_product, problem_product, table_of
 from lexjax.exact.ranks import solve_formulas
+from lexjax.exact.values import ACCURACY
 from lexjax.problem import Problem, assemble
 from lexjax.spec.compile import compile_safety
 
+_HORIZONS = 10, 1000  # the least and the most steps over which a risk is told
 
-def risks_within(problem: Problem, controller: AnyController, steps: int) -> tuple[float, float]:
-    """The chance that a controller of this problem breaks the rule by step `steps`, and the least that any has."""
-    loop, product = closed_loop(problem, controller), _rule_product(problem)
-    chain, unsafe = Choices(loop.moves, np.arange(len(loop.start))), np.asarray(controller.automata.unsafe)
-    own = _least_risk(chain, unsafe[loop.memory], steps)
-    least = _least_risk(product.choices, problem.source.value.safety.sink[product.memory], steps)
-    return float(loop.start @ own), float(product.start @ least)
+
+def certain_failure(problem: Problem, loop: ClosedLoop, unsafe: Mask, whose: str = "this controller") -> str:
+    """What to say if the first rule cannot be kept: the risks of a chain whose memories are `unsafe`, and the least."""
+    steps, product = round(np.clip(1 / (1 - problem.exact_discount), *_HORIZONS)), _rule_product(problem)
+    least = product.start @ _least_risk(product.choices, problem.source.value.safety.sink[product.memory], steps)
+    if least >= 1 - ACCURACY:
+        return f"Every controller breaks the safety rule within {steps:,} steps, so the rule constrains nothing."
+    own = loop.start @ _least_risk(Choices(loop.moves, np.arange(len(loop.start))), unsafe[loop.memory], steps)
+    rule = problem.source.value.safety.bracketed
+    body = rule[2:] if rule.startswith("G ") and len(rule) <= 40 else "..."
+    taken, safest = (f"{risk:.{3 if risk < 0.9995 else 8}g}" for risk in (own, least))
+    return (
+        "Every controller breaks the safety rule some day, so all count as equally safe, and the rule constrains "
+        f"nothing. Within {steps:,} steps, {whose} breaks it with probability {taken}, and the safest with {safest}. "
+        f"To make that count, give the rule a deadline, as in `G<={steps} {body}`."
+    )
 
 
 def best_ltl_without_safety(problem: Problem) -> float:

@@ -23,6 +23,7 @@ from lexjax.exact.numerics.lu import Factors
 from lexjax.exact.product import EnvironmentProduct, table_of
 from lexjax.exact.pursuit import Pursuit
 from lexjax.exact.ranks import solve_reward
+from lexjax.exact.safety import certain_failure
 from lexjax.exact.solution import Solution as Solution
 from lexjax.exact.values import ACCURACY, AccuracyWarning, marked, ranked_values
 from lexjax.exact.verdict import reward_slack
@@ -108,6 +109,9 @@ def _finish(fold: Fold, spending: bool, mix: float, patience: Patience, fallback
     loop = close(steps)
     wait, period = float(expected_wait(loop)[0]), float(acceptance_period(loop)[0])
     values = ranked_values(problem.objectives, ranks.best, wait, accurate=ranks.accurate, period=period)
+    strict = all(each.at_least is None for each in problem.objectives)  # One side of a coin may fail by choice.
+    if strict and problem.objectives[0].kind == "safety" and not values.safety and table_of(problem).num_actions > 1:
+        warnings.warn(certain_failure(problem, loop, controller.automata.unsafe), stacklevel=3)
     warn_if_thin(table_of(problem), used, partial(close, steps), discount)
     controller = replace(controller, patience=np.float64(steps))
     return Solution(marked(values, table_of(problem)), controller, earned[0], tuple(earned[1:]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
@@ -187,8 +187,9 @@ class Sampled:
         return Standing(*parts)
 
 
-def assessment(row: pd.Series) -> Assessment:
+def assessment(row: pd.Series, ranks: Ranks) -> Assessment:
     """What `assess` gave for a row of a sampled study's table."""
+    own = ranks.problems[row["problem"]]
     figures: dict[str, Any] = {name: Figure(*(row[name + end] for end in _ENDS)) for name in SAMPLED}
     figures |= {name: None for name in ("ltl", "late_share", "late_rate") if math.isnan(row[name])}
     return Assessment(
@@ -197,6 +198,8 @@ def assessment(row: pd.Series) -> Assessment:
         episodes=int(row["episodes"]),
         steps=int(row["horizon"]),
         confidence=RUN_CONFIDENCE,
+        others=tuple(Figure(*(row[column + end] for end in _ENDS)) for column in own if column in ranks.later),
+        ranks=tuple(replace(objective, text="") for objective in own.values()),
         hopeless=row["hopeless"] == 1,  # Runs from before format 3 have NaN.
         **{name: row[name] for name in ("discount", "estimated", "mismatched", "patience")},
     )

@@ -1,3 +1,5 @@
+import warnings
+
 import jax
 import numpy as np
 import pytest
@@ -86,3 +88,18 @@ def test_prompt_is_ten_times_the_solvers_wait_and_a_hundred_steps():
     waits = np.array([0, 170, 170.1, np.inf, np.nan])
     assert prompt(waits, longest_wait(Values(1, 0.5, 0, 7))).tolist() == [True, True, False, False, False]
     assert all(prompt(waits, longest_wait(Values(1, 0, 0, wait))).all() for wait in (7, np.nan))
+
+
+def test_it_warns_when_every_controller_fails_some_day():
+    actions = {"slow": {"up": 1 - 1e-4, "down": 1e-4}, "fast": {"edge": 1 - 1e-3, "down": 1e-3}}
+    states = {
+        "up": {"reward": 0.5, "actions": actions},
+        "edge": {"reward": 1, "actions": actions},
+        "down": {"labels": ["fail"], "actions": {"stay": {"down": 1}}},
+    }
+    problem = lexjax.make_problem(lexjax.from_states(states, "up"), "G !fail")
+    with pytest.warns(UserWarning, match=r"probability 0\.0952, and the safest with 0\.00995.*G<=100 !fail") as caught:
+        lexjax.solve(problem, mix=0)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert lexjax.evaluate(problem, lambda _: 0).safety == 0

@@ -30,7 +30,7 @@ def plot(
     x: Annotated[str | None, Option(metavar="NAME", help="The setting across the heat map, or `problem`.")] = None,
     y: Annotated[str | None, Option(metavar="NAME", help="The setting up the heat map, or `problem`.")] = None,
     run: options.RunNumber = None,
-    value: Annotated[str, Option(metavar="RANK", help="What shades the grid: safety, ltl or reward.")] = "reward",
+    value: Annotated[str, Option(metavar="RANK", help="The formula or reward that shades the grid.")] = "reward",
     suffix: Annotated[str, Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
     seed: Annotated[int, Option(metavar="K", min=0, max=2**32 - 1, help="Picks the run that is animated.")] = 0,
     as_json: options.Json = False,
@@ -41,14 +41,12 @@ def plot(
 ) -> None:
     """Draw learning curves, a heat map, learners side by side, and the controller on its grid, with a GIF of a run."""
     from lexjax._util.atomic import replacing
-    from lexjax.exact.verdict import RANKS
     from lexjax.plot.grid.animation import save_animation
     from lexjax.plot.grid.policy import plot_policy
     from lexjax.study.folder import make_folder
 
-    for flag, given, known in (("--format", suffix, _FORMATS), ("--value", value, RANKS)):
-        if given not in known:
-            raise InputError(f"{flag} is {given!r}. {suggest(given, known)}")
+    if suffix not in _FORMATS:
+        raise InputError(f"--format is {suffix!r}. {suggest(suffix, _FORMATS)}")
     folder = Path(source).expanduser()
     if folder.is_dir():
         figures, drawn = _of_study(folder, x, y, run, column, unfinished)

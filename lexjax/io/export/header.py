@@ -14,6 +14,7 @@ from lexjax._util.atomic import FilePath, write_text
 from lexjax.controller import AnyController
 from lexjax.envs.spaces import Spaces
 from lexjax.io.export.compact import Compact, compact, fill
+from lexjax.objectives import Objective
 
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # C++ reserves names with two underscores in a row.
 
@@ -26,8 +27,7 @@ def write_header(path: FilePath, controller: AnyController) -> None:
     fields = {
         "name": name,
         "NAME": name.upper(),
-        "safety": _comment(repr(tables.words.safety)),
-        "ltl": _comment(repr(tables.words.ltl)),
+        "objectives": "\n".join(f" *     {_comment(_objective(each))}" for each in tables.words.objectives),
         "mix": tables.mix,
         "patience": tables.patience,
         "mix_threshold": _threshold(tables.mix),
@@ -55,6 +55,12 @@ def _prefix(stem: str) -> str:
     spelt = "".join(char if char.isascii() else f"u{ord(char):04x}" for char in stem)
     name = "_".join(re.findall(r"[A-Za-z0-9]+", spelt))
     return name if name[:1].isalpha() else f"controller_{name}".rstrip("_")
+
+
+def _objective(objective: Objective) -> str:
+    name = "" if objective.name == objective.kind else f" {objective.name!r}"
+    text = "" if objective.text in ("", objective.name) else f": {objective.text!r}"
+    return f"{objective.kind}{name}{text}" + f", at least {objective.at_least}" * (objective.at_least is not None)
 
 
 def _comment(quoted: str) -> str:

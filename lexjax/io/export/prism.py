@@ -1,6 +1,6 @@
-"""A controller's closed loop as a PRISM Markov chain, so that a model checker can confirm its two probabilities.
+"""A controller's closed loop as a PRISM Markov chain, so that a model checker can confirm its probabilities.
 
-Axes: N nodes of the chain, P labels.
+Axis: N nodes of the chain.
 """
 
 import json
@@ -14,7 +14,8 @@ from lexjax._util.atomic import FilePath, write_text
 from lexjax._util.errors import InputError
 from lexjax.controller import AnyController
 from lexjax.exact.closed_loop import ClosedLoop
-from lexjax.exact.evaluate import closed_loop
+from lexjax.exact.evaluate import Played, play
+from lexjax.exact.numerics.graph import Mask
 from lexjax.io.export.prism_formula import identifiers, path_formula
 from lexjax.problem import Problem
 from lexjax.spec.ltl.parse import parse
@@ -23,17 +24,23 @@ _PROPERTIES_HEADER = "// The properties of a closed loop, written by lexjax.\n"
 
 
 def write_chain(path: FilePath, problem: Problem, controller: AnyController) -> None:
-    """Write the chain to `path`, and the properties `safety` and `ltl` beside it, with the suffix `.props`."""
-    loop = closed_loop(problem, controller)
-    properties_path = _properties_path(path)
-    mdp = problem.mdp
-    names = identifiers([*mdp.names.labels, "unsafe", "accepting"])
-    # A node that may accept, met again and again, does accept again and again.
-    marks = np.column_stack(
-        (mdp.labels[loop.state], np.asarray(controller.automata.unsafe)[loop.memory], loop.accepts > 0)
-    )
-    properties = "".join(_properties(problem, controller, names, delayed=_needs_start_node(loop)))
-    write_text(path, _chain(problem, loop, names, marks))
+    """Write the chain to `path`, and a property for each formula beside it, with the suffix `.props`."""
+    played, properties_path = play(problem, controller), _properties_path(path)
+    loop, mdp, words = played.loop, problem.mdp, controller.vocabulary.value
+    labels = [*zip(mdp.names.labels, map(_comment, mdp.names.labels), mdp.labels[loop.state].T, strict=True)]
+    marks = {}  # where the label of each of the controller's formulas stands
+    for each, lost in zip(words.objectives, np.asarray(controller.automata.broken)[loop.memory].T, strict=False):
+        # A node that may accept, met again and again, does accept again and again.
+        accepting = "accepting", "may accept", (loop.accepts > 0) & ~lost
+        name, what, holds = ("unsafe", "has rejected", lost) if each.kind == "safety" else accepting
+        marks[each.kind, each.text] = len(labels)
+        remark = f"the controller's automaton for {_comment(each.name)} {what}"
+        labels.append((f"{name}_{each.name}" if words.listed else name, remark, holds))
+    ranks = identifiers([each.name for each in problem.objectives])  # In PRISM, no label may have a property's name.
+    names = identifiers([name for name, _, _ in labels], used=ranks[: len(problem.source.value.formulas)])
+    properties = "".join(_properties(problem, ranks, names, marks, delayed=_needs_start_node(loop)))
+    labels = [(name, *label[1:]) for name, label in zip(names, labels, strict=True)]
+    write_text(path, _chain(problem, played, labels, ranks))
     write_text(properties_path, properties)
 
 
@@ -55,32 +62,31 @@ def _needs_start_node(loop: ClosedLoop) -> bool:
     return len(np.flatnonzero(loop.start)) > 1
 
 
-def _properties(problem: Problem, controller: AnyController, names: list[str], delayed: bool) -> Iterator[str]:
-    *plain, unsafe, accepting = names
-    labels = dict(zip(problem.mdp.names.labels, plain, strict=True))
-    source = problem.source.value
+def _properties(
+    problem: Problem, ranks: list[str], names: list[str], marks: dict[tuple[str, str], int], delayed: bool
+) -> Iterator[str]:
+    labels = dict(zip(problem.vocabulary.value.names.labels, names, strict=False))
     yield _PROPERTIES_HEADER
-    for key, automaton, stand_in in (
-        ("safety", source.safety, f'(G (! "{unsafe}"))'),
-        ("ltl", source.task, f'(G (F "{accepting}"))'),
-    ):
+    for key, objective, automaton in zip(ranks, problem.objectives, problem.source.value.formulas, strict=False):
         yield f"\n// {_comment(automaton.formula)}\n"
         try:
             formula = path_formula(parse(automaton.formula, automaton.labels), labels)
         except InputError:  # It came from a HOA file, or it speaks of the past.
-            if getattr(controller.vocabulary.value, key) != automaton.formula:
+            if (mark := marks.get((objective.kind, automaton.formula))) is None:
                 raise InputError(
-                    f"`{key}` has no formula in PRISM, and is an automaton that the controller does not carry. "
-                    "Export with the problem that the controller was made for."
+                    f"`{objective.name}` has no formula in PRISM, and is an automaton that the controller does not "
+                    "carry. Export with the problem that the controller was made for."
                 ) from None
-            formula = stand_in
+            formula = f'(G ({"!" if objective.kind == "safety" else "F"} "{names[mark]}"))'
             yield "// This asks the controller's own automaton, so a mistimed epsilon-move counts as a failure.\n"
         yield f'"{key}": P=? [ {f"X ({formula})" if delayed else formula} ];\n'
 
 
-def _chain(problem: Problem, loop: ClosedLoop, names: list[str], marks: NDArray[np.bool_]) -> Iterator[str]:
+def _chain(problem: Problem, played: Played, labels: list[tuple[str, str, Mask]], ranks: list[str]) -> Iterator[str]:
+    """Each label is a name, a remark and where it holds [N]."""
     # Nodes with equal labels get neighbouring numbers, so that a label is a few ranges however large the chain.
-    order, size = np.lexsort(marks.T[::-1]), len(marks)
+    loop, size = played.loop, len(played.actions)
+    order = np.lexsort([np.arange(size), *(holds for _, _, holds in reversed(labels))])
     number = np.argsort(order)
     words, starts, delayed = problem.mdp.names, np.flatnonzero(loop.start), _needs_start_node(loop)
 
@@ -103,18 +109,17 @@ def _chain(problem: Problem, loop: ClosedLoop, names: list[str], marks: NDArray[
         yield command(node, moves.indices[row], moves.data[row], remark + ", pursuing" * bool(loop.pursuing[old]))
     yield "endmodule\n\n"
 
-    remarks = [
-        *map(_comment, words.labels),
-        "the controller's safety automaton has rejected",
-        "its task automaton may accept",
-    ]
-    for name, remark, holds in zip(names, remarks, marks[order].T, strict=True):
-        yield f'label "{name}" = {_ranges(holds)}; // {remark}\n'
-    yield f'\nrewards "reward" // expected on the step, to be discounted by {problem.exact_discount!r}\n'
-    for node, reward in enumerate(loop.reward[order].tolist()):
-        if reward or node == 0:  # Storm refuses an empty structure.
-            yield f"  node={node} : {reward!r};\n"
-    yield "endrewards\n"
+    for name, remark, holds in labels:
+        yield f'label "{name}" = {_ranges(holds[order])}; // {remark}\n'
+    for name, objective in list(zip(ranks, problem.objectives, strict=True))[len(problem.source.value.formulas) :]:
+        earned, how = played.earned(problem.mdp, objective), f"to be discounted by {problem.exact_discount!r}"
+        if objective.kind == "cost":
+            earned, how = 0 - earned, "to be summed until each task is met or hopeless"
+        yield f'\nrewards "{name}" // expected on the step, {how}\n'
+        for node, reward in enumerate(earned[order].tolist()):
+            if reward or node == 0:  # Storm refuses an empty structure.
+                yield f"  node={node} : {reward!r};\n"
+        yield "endrewards\n"
 
 
 def _ranges(holds: NDArray[np.bool_]) -> str:

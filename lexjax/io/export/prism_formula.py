@@ -15,14 +15,13 @@ _RESERVED = re.compile(
     r"|deadlock|double|dtmc|false|filter|formula|func|global|int|label|mdp|nondeterministic|observable|of|pomdp|popta"
     r"|prob|probabilistic|pta|rate|stochastic|true"
     r"|ceil|ctmdp|floor|ma|(end)?player|smg|atLeastOneOf|atMostOneOf|exactlyOneOf"  # Storm's
-    r"|safety|ltl"  # the exported properties, whose names no label may share in PRISM
 )
 
 
-def identifiers(names: Sequence[str]) -> list[str]:
-    """A distinct PRISM identifier for each name. The first to have a name that is one already keeps it."""
+def identifiers(names: Sequence[str], used: Sequence[str] = ()) -> list[str]:
+    """A distinct PRISM identifier for each name, but none that is `used`. The first that is one already stays."""
     chosen = [_plain(name) for name in names]
-    taken: set[str] = set()
+    taken = set(used)
     for index in sorted(range(len(names)), key=lambda index: chosen[index] != names[index]):
         while chosen[index] in taken or _RESERVED.fullmatch(chosen[index]):
             chosen[index] += "_"

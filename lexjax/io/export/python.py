@@ -19,6 +19,7 @@ def write_python(path: FilePath, controller: AnyController) -> None:
     states = zip(tables.observations.tolist(), tables.letters.tolist(), map(tuple, tables.places.tolist()), strict=True)
     text = fill(
         "controller.py.in",
+        objectives=_rows([(*_names((each.kind, each.name, each.text)), each.at_least) for each in words.objectives]),
         safety=repr(str(words.safety)),
         ltl=repr(str(words.ltl)),
         labels=_names(words.labels),

@@ -1,7 +1,7 @@
 """A run on a grid, as a GIF."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -14,13 +14,16 @@ from PIL import Image
 from lexjax._util.atomic import FilePath, replacing
 from lexjax._util.errors import InputError
 from lexjax.controller import AnyController
+from lexjax.controller.memories import lost_words
 from lexjax.controller.rollout import Rollout
+from lexjax.objectives import Objective, of_kind, short_form
 from lexjax.plot.grid.board import BLANK, FAINT, INK, PATH, PLAIN, PURSUIT, TRAP, Board
 from lexjax.plot.grid.excerpt import sample_run, steps_to_show
 from lexjax.plot.grid.layout import add_legend, check_drawable, formulas, make_board, tag_keys, wrap
 from lexjax.problem import Problem
 
 MAX_FRAMES = 120
+_MOST_REWARDS = 2  # that a caption has room for
 _STEP, _PAUSE, _END = 200, 900, 2200  # milliseconds: for a step, where there is news to read, and at the end
 _SIDE, _MARGIN = 5.5, 0.4  # inches: the longest side of the map, and the space beside it
 
@@ -48,16 +51,19 @@ def save_animation(path: FilePath, problem: Problem, controller: AnyController, 
         first.save(file, "GIF", save_all=True, append_images=rest, duration=[*durations[:-1], _END], loop=0)
 
 
-def captions(run: Rollout, controller: AnyController, step: int, skipped: int) -> tuple[str, str]:
+def captions(
+    run: Rollout, controller: AnyController, step: int, skipped: int, rewards: Sequence[Objective] = short_form()
+) -> tuple[str, str]:
     """What to say of a step: how far the run has come, and what it is doing."""
     accepted = np.flatnonzero(run.accepting[: step + 1])
     words = controller.vocabulary.value
     clock = f"A sampled run, step {step:,}" + (f" ({skipped:,} skipped)" if skipped else "")
-    if run.reward.any():
-        clock += f", total reward {float(run.reward[:step].sum(dtype=np.float64)):,.6g}"
+    names = [each.name for each in rewards if each.kind == "reward"]
+    for name, paid in list(zip(names, run.rewards.T, strict=False))[:_MOST_REWARDS]:
+        if paid.any():
+            clock += f", total {wrap(name, 1, size=9)} {float(paid[:step].sum(dtype=np.float64)):,.6g}"
     facts = {
-        "rule broken": run.unsafe[step],
-        "task failed": controller.automata.failed[run.memory[step]],
+        **dict(zip(lost_words(words), run.broken[step], strict=True)),
         f"task accepted at step {accepted[0] if len(accepted) else 0:,}": len(accepted) and words.ltl != "true",
         "heading for the task": run.pursuing[step] and not run.accepting[step] and words.ltl != "true",
         "guessing": not run.known[step],
@@ -86,21 +92,21 @@ def _frames(problem: Problem, controller: AnyController, run: Rollout) -> Iterat
     rows, columns = np.divmod(run.index[steps], board.walls.shape[1])
     stride = math.ceil(len(steps) / MAX_FRAMES)
     accepting = np.flatnonzero(run.accepting[steps])[:1].tolist()
-    before = -1
+    before, said, rules = -1, "", of_kind(controller.vocabulary.value.objectives, "safety")
     for now in sorted({*range(0, len(steps), stride), *accepting, len(steps) - 1}):
         step, cut = int(steps[now]), int(skipped[before + 1 : now + 1].sum())
-        when, what = captions(run, controller, step, cut)
-        news = cut > 1 or what != status.get_text()
-        colour = TRAP if run.unsafe[step] else PURSUIT if "heading" in what else INK
+        when, what = captions(run, controller, step, cut, problem.objectives)
+        news = cut > 1 or what != said
+        colour = TRAP if run.broken[step, rules].any() else PURSUIT if "heading" in what else INK
         trail.set_data(columns[: now + 1], rows[: now + 1])
         agent.set(data=([columns[now]], [rows[now]]), color=colour)
         clock.set_text(when)
-        status.set(text=what, color=colour)
+        status.set(text=wrap(what, figure.get_figwidth() - _MARGIN, size=9.5), color=colour)
         canvas.restore_region(backdrop)
         for artist in (trail, agent, clock, status):
             figure.draw_artist(artist)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), _PAUSE if news else _STEP
-        before = now
+        before, said = now, what
 
 
 def _backdrop(board: Board, heading: list[str]) -> Figure:

@@ -24,17 +24,17 @@ def sample_run(problem: Problem, controller: AnyController, seed: int) -> Rollou
     wanted = 2**12 + 8 * len(controller.observations) + (4 * patience if math.isfinite(patience) else 0)
     steps = min(2 ** math.ceil(math.log2(wanted)), MAX_STEPS)
     failed = np.asarray(controller.automata.failed)
-    best, best_merit = None, (-1, -1)
+    best, best_merit = None, list[bool]()
     for key in jax.random.split(jax.random.key(seed), TRIES):
         run = jax.tree.map(np.asarray, rollout(key, problem, controller, steps))
-        merit = (int(run.accepting.any() and not failed[run.memory[-1]]), int(not run.unsafe[-1]))
+        merit = [bool(run.accepting.any() and not failed[run.memory[-1]]), *(~run.broken[-1]).tolist()]
         if merit > best_merit:
             best, best_merit = run, merit
         if all(merit):
             break
     assert best is not None
     # Whatever settles the run's fate must be seen: the first acceptance, and any failure.
-    events = [best.accepting, best.unsafe, failed[best.memory]]
+    events = [best.accepting, *best.broken.T]
     last = max((int(event.argmax()) for event in events if event.any()), default=steps)
     if last == 0:  # No event marks the end, so follow it as far as it finds new cells.
         last = int(np.unique(best.index, return_index=True)[1].max())

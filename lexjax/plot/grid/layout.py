@@ -54,10 +54,8 @@ def make_board(problem: Problem, side: float) -> Board:
 
 def formulas(problem: Problem) -> list[str]:
     """The formulas that ask for something, each with its name."""
-    words = problem.vocabulary.value
-    return [
-        f"{name}: {formula}" for name, formula in (("safety", words.safety), ("ltl", words.ltl)) if formula != "true"
-    ]
+    asked = [each for each in problem.objectives if each.is_formula and each.text != "true"]
+    return [f"{each.name}: {each.text}" + f", at least {each.at_least}" * (each.at_least is not None) for each in asked]
 
 
 def key(marker: Any, colour: str, size: float = 8, **style: Any) -> Line2D:

@@ -15,18 +15,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from lexjax._util.errors import InputError, suggest
 from lexjax.controller import AnyController
 from lexjax.controller.memories import describe_memories
 from lexjax.controller.rollout import Rollout
 from lexjax.plot.grid.board import BLANK, FAINT, INK, JUMP, KEPT_ALPHA, PATH, PLAIN, PURSUIT, TRAP, WALL, Board
 from lexjax.plot.grid.layout import add_legend, cells_of, check_drawable, formulas, key, make_board, tag_keys, wrap
-from lexjax.plot.grid.values import count_moves, doomed_places, value_table, visited_places
+from lexjax.plot.grid.values import count_moves, doomed_places, find_rank, value_table, visited_places
 from lexjax.problem import Problem
 
 MAX_PANELS = 24
 
-_VALUES = {"reward": "expected discounted reward", "ltl": "probability of the task", "safety": "probability of safety"}
 _SHADES = LinearSegmentedColormap.from_list("value", ["#f3f7fa", "#cfe3f1", "#9cc6e4", "#62a4d4"])
 # In inches: the widest row of panels, the largest panel, and the space around a panel and for the colour bar.
 _ROW, _PANEL, _GAP, _BAR = 13.0, 7.0, 0.45, 1.0
@@ -40,20 +38,20 @@ def plot_policy(
     Args:
         problem: a problem whose environment is a grid.
         controller: one controller for that grid.
-        value: what shades the cells: the controller's exact `"reward"`, `"ltl"` or `"safety"` from there on.
-            `"ltl"` counts what the controller's own automaton accepts, so a mistimed ε-move counts as a failure.
+        value: what shades the cells: the controller's exact figure from there on. Give the name of a formula or a
+            reward, or `"reward"`, `"ltl"` or `"safety"` for the first of that kind. A task counts what the controller's
+            own automaton accepts, so a mistimed ε-move counts as a failure.
         rollouts: one rollout or a batch. Each move is drawn as wide as the share of them that made it.
     """
     check_drawable(problem, controller, "plot_policy(problem, controller)")
-    if value not in tuple(_VALUES):
-        raise InputError(f"Cells cannot be shaded by {value!r}. {suggest(str(value), _VALUES)}")
+    rank = find_rank(problem, controller, value)
     controller = jax.tree.map(np.asarray, controller)
     rules, visited = controller.rules(), visited_places(problem, controller)
     memories = np.union1d(0, np.flatnonzero(visited[~cells_of(problem, "traps").ravel()].any(axis=0))).tolist()
     board = make_board(problem, _PANEL * (1 if len(memories) <= 2 else 0.85 if len(memories) <= 6 else 0.55))
     shown = memories[:MAX_PANELS]
     values = np.where(visited | ~doomed_places(problem, controller), value_table(problem, controller, value), np.nan)
-    shades, digits = _scale(values[:, shown], value)
+    shades, digits = _scale(values[:, shown], rank.kind)
     moves = None if rollouts is None else count_moves(rollouts, *values.shape)
     # Arrows say nothing where no action changes anything, and are guesses where the controller has never been.
     open_places = ~np.isnan(values) & ~(board.walls | board.traps).reshape(-1, 1)
@@ -80,7 +78,9 @@ def plot_policy(
         title = wrap(f"memory {memory}: {descriptions[memory]}", _panel_width(board), size=9, lines=2)
         axes.set_title(title, loc="left", size=9, color=INK, pad=4, **PLAIN)
     colorbar = figure.colorbar(shades, cax=bar)
-    colorbar.set_label(_VALUES[value], size=8.5, color=FAINT)
+    name = "the task" if (rank.kind, rank.name) == ("ltl", "ltl") else rank.name
+    label = f"probability of {name}" if rank.is_formula else f"expected discounted {name}"
+    colorbar.set_label(wrap(label, 3.5, size=8.5), size=8.5, color=FAINT, **PLAIN)
     bar.tick_params(length=0, labelsize=7.5, labelcolor=FAINT)
     bar.spines["outline"].set_visible(False)
     return figure

@@ -5,28 +5,40 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lexjax._util.errors import InputError
+from lexjax._util.errors import InputError, suggest
 from lexjax.controller import AnyController
 from lexjax.controller.rollout import Rollout
 from lexjax.exact.align import read_letters
 from lexjax.exact.evaluate import closed_loop, play
 from lexjax.exact.numerics.graph import closed_classes, keep_entries
 from lexjax.exact.numerics.linear import totals, win_probability
+from lexjax.objectives import Objective
 from lexjax.problem import Problem
 
 
-def value_table(problem: Problem, controller: AnyController, rank: str) -> NDArray[np.float64]:
-    """[S, M] the controller's exact `safety`, `ltl` or `reward` from each place; nan where no action can lead.
+def find_rank(problem: Problem, controller: AnyController, name: str) -> Objective:
+    """One of the controller's formulas or the problem's rewards: by its name, or the first of a kind."""
+    formulas = [each for each in controller.vocabulary.value.objectives if each.is_formula]
+    ranks = [*formulas, *(each for each in problem.objectives if each.kind == "reward")]
+    found = [each for each in ranks if each.name == name] + [each for each in ranks if each.kind == name]
+    if not found and name != "reward":  # That is the default, so it must do where no reward is ranked.
+        raise InputError(f"Cells cannot be shaded by {name!r}. {suggest(str(name), [each.name for each in ranks])}")
+    return (found or ranks[-1:])[0]
 
-    The two probabilities are those of the controller's own automata, whose states the places are made of.
+
+def value_table(problem: Problem, controller: AnyController, name: str) -> NDArray[np.float64]:
+    """[S, M] the controller's exact figure for an objective from each place; nan where no action can lead.
+
+    The probabilities are those of the controller's own automata, whose states the places are made of.
     """
-    loop = play(problem, controller, everywhere=True).loop
-    if rank == "reward":
-        discount = problem.exact_discount
-        values = totals(loop.moves * discount, np.full(len(loop.state), 1 - discount), loop.reward[:, None])[:, 0]
+    rank, played = find_rank(problem, controller, name), play(problem, controller, everywhere=True)
+    loop = played.loop
+    if rank.kind == "reward":
+        discount, earned = problem.exact_discount, played.earned(problem.mdp, rank)
+        values = totals(loop.moves * discount, np.full(len(loop.state), 1 - discount), earned[:, None])[:, 0]
     else:
-        unsafe = np.asarray(controller.automata.unsafe)[loop.memory]
-        won = closed_classes(loop.moves, ~unsafe if rank == "safety" else loop.accepts > 0)
+        kept = ~np.asarray(controller.automata.broken)[loop.memory, controller.vocabulary.value.objectives.index(rank)]
+        won = closed_classes(loop.moves, kept if rank.kind == "safety" else kept & (loop.accepts > 0))
         onward = keep_entries(loop.moves, np.repeat(~won, np.diff(loop.moves.indptr)))
         values = win_probability(onward, won.astype(np.float64), loop.member)
     table = np.full((problem.mdp.num_states, len(controller.automata.next)), np.nan)
@@ -44,11 +56,11 @@ def visited_places(problem: Problem, controller: AnyController) -> NDArray[np.bo
 
 
 def doomed_places(problem: Problem, controller: AnyController) -> NDArray[np.bool_]:
-    """[S, M] where the state's own labels break the rule or fail the task, whatever is done next."""
+    """[S, M] where the state's own labels break a rule or fail a task, whatever is done next."""
     automata, words = controller.automata, controller.vocabulary.value
     letters = read_letters(problem.mdp, words.labels, words.letters)
     after = automata.next[:, letters].T
-    lost = (automata.unsafe[after] & ~automata.unsafe) | (automata.failed[after] & ~automata.failed)
+    lost = (automata.broken[after] & ~automata.broken[None]).any(axis=-1)
     return np.asarray(lost & (letters >= 0)[:, None])
 
 

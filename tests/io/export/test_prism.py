@@ -129,7 +129,7 @@ def test_no_label_is_a_keyword_of_prism_or_the_name_of_a_property():
     module X nondeterministic observable observables of Pmax Pmaxmax Pmaxmin Pmin Pminmax Pminmin P pomdp popta
     probabilistic prob pta rate rewards Rmax Rmaxmax Rmaxmin Rmin Rminmax Rminmin R S stochastic system true U W
     deadlock safety ltl"""
-    assert identifiers(keywords.split()) == [f"{word}_" for word in keywords.split()]
+    assert identifiers(keywords.split(), used=["safety", "ltl"]) == [f"{word}_" for word in keywords.split()]
 
 
 def test_other_files_are_left_alone(tmp_path):
@@ -150,3 +150,14 @@ def test_other_files_are_left_alone(tmp_path):
         with pytest.raises(InputError, match=message):
             lexjax.save_controller(*arguments)
     assert [path.name for path in tmp_path.iterdir()] == ["mine.props"]
+
+
+def test_each_ranked_formula_has_a_property_and_each_reward_a_structure(storm):
+    mdp = fading()
+    mdp = replace(mdp, named_rewards=np.stack([mdp.rewards, mdp.rewards**2], -1), names=mdp.names.with_rewards("xy"))
+    ranks = [{"ltl": "G F a", "name": "a"}, {"ltl": "F G b"}, {"safety": "G (a -> !Y b)", "name": "Zoë; //"}]
+    problem = lexjax.make_problem(mdp, objectives=[*ranks, {"reward": "y"}, {"reward": "x"}], discount=0)
+    controller = careless(problem, 0)
+    wanted = lexjax.evaluate(problem, controller).ranked
+    assert storm(problem, controller, 'R{"y"}=? [ C<=1 ]; R{"x"}=? [ C<=1 ];') == pytest.approx(wanted, abs=1e-5)
+    assert all(0.01 < chance < 0.99 for chance in wanted[:3]) and wanted[3:] == pytest.approx((1, -1))

@@ -257,3 +257,18 @@ def test_both_draw_by_unequal_probabilities_and_alike(tmp_path):
     python, c = (np.array([[each.step(state) for _ in range(4000)] for state in range(3)]) for each in programs)
     shares = np.array([np.bincount(row, minlength=3) for row in python]) / 4000
     assert (python == c).all() and shares == pytest.approx(chances, abs=0.025) and not shares[chances == 0].any()
+
+
+@pytest.mark.parametrize("export", [as_python, as_c])
+def test_a_ranked_controller_commits_as_it_does_here(export, tmp_path):
+    ranks = [{"ltl": "G F bell", "name": "*/ ring"}, {"ltl": "F G quiet"}]
+    problem = lexjax.make_problem(lexjax.load_problem("rivals").mdp, objectives=ranks)
+    controller = lexjax.solve(problem, mix=0).controller
+    program, ends = export(controller, tmp_path), set()
+    for seed in range(6):
+        run = jax.device_get(lexjax.rollout(jax.random.key(seed), problem, controller, 5))
+        program.reset()
+        steps = [(program.memory, program.step(int(state))) for state in run.index]
+        assert steps == list(zip(run.memory, run.action, strict=True))
+        ends.add((problem.mdp.names.state(run.index[-1]), *run.broken[-1]))
+    assert ends == {("chapel", False, False), ("tower", False, True)}

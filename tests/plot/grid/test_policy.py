@@ -122,3 +122,12 @@ def test_the_memories_of_a_deadline_are_told_apart_by_a_count():
     problem = lexjax.make_problem(grid, ltl="F<=3 goal")
     titles = describe_memories(problem.automata, problem.vocabulary.value)
     assert {"as after no label", "as after no label ×3", "task failed, as after no label ×4"} <= set(titles)
+
+
+def test_any_ranked_formula_or_reward_can_shade_the_cells():
+    problem = lexjax.load_problem("warehouse")
+    controller, start = lexjax.solve(problem).controller, problem.mdp.start.argmax()
+    shown = [value_table(problem, controller, each.name)[start, 0] for each in problem.objectives]
+    assert shown == pytest.approx(lexjax.evaluate(problem, controller).ranked)
+    with pytest.raises(lexjax.InputError, match="Did you mean 'inspection'"):
+        lexjax.plot_policy(problem, controller, value="inspect")
