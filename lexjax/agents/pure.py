@@ -93,7 +93,7 @@ class PureProductEnv:
         signals = Signals(accepts, broken, was_broken, rewards, jumped, ended)
         coin, *fresh = _further(bits)
         reward, discount, terminated = pay(params.scheme, signals, (coin >> 8).astype(jnp.float32) * 2.0**-24)
-        last = State(*after, state.time + jnp.where(jumped, 0, 1))
+        last = State(after.env, after.memory, state.time + jnp.where(jumped, 0, 1))
         truncated = last.time >= params.max_steps_in_episode
         first = State(*sample_start((fresh[0], fresh[1]), problem), jnp.int32(0))
         state = jax.tree.map(lambda new, old: jnp.where(terminated | truncated, new, old), first, last)
