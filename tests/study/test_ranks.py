@@ -86,3 +86,19 @@ def test_problems_with_other_objectives_share_a_study():
 def test_a_study_refuses_what_its_learner_cannot_take():
     with pytest.raises(lexjax.InputError, match="toll: Episodes learn at most"):
         lexjax.sweep(["must_mix", "toll"], hyper="episodes")
+
+
+def test_a_simulator_with_named_rewards_is_judged_at_each_rank_and_opens_again(tmp_path):
+    def step(key, place, action, params):
+        return action, {"energy": -1.0 * (action == 2), "time": 1.0 * action}
+
+    def labels(place, params):
+        return {"person": place == 4, "shelf": place == 3}
+
+    simulator = lexjax.Simulator(lambda *_: jnp.int32(0), step, lambda place, _: place, labels, 5, 5)
+    problem = lexjax.make_problem(simulator, objectives=OBJECTIVES, discount=0)
+    lexjax.sweep(problem, out=tmp_path, curve=1, episodes=2000, horizon=4, **PICKS)
+    study = lexjax.load_study(tmp_path)
+    expected = [[1, 1, 0, 0], [1, 1, 0, 1], [1, 1, -1, 2], [1, 0, 0, 3], [0, 1, 0, 4]]
+    np.testing.assert_allclose(study.table[["safety", "safety_2", "reward", "reward_2"]], expected, atol=1e-6)
+    assert study.summary()["pick"].tolist() == [1, 0, 2, 3, 4]
