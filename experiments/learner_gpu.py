@@ -59,7 +59,7 @@ def main():
     waiting = sum("known_trip_count" not in rest for _, rest in loops)
     scratch = program.memory_analysis().temp_size_in_bytes / (4 * program.out_info.size)
     print(
-        f"JAX {jax.__version__}, {RUNS} runs. {waiting} loops wait once a round or a stage. Scratch: {scratch:.1f} tables."
+        f"JAX {jax.__version__}, {RUNS} runs. {waiting} other loops wait for the host. Scratch: {scratch:.1f} tables."
     )
 
 

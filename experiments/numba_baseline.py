@@ -124,8 +124,8 @@ def measure(world, clock, shape, rounds, value, leak, floor, paid):
 def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, first, deadline, s, parts):
     after, earned, advantage = np.zeros(kept.shape, np.uint32), np.zeros(kept.shape, F), np.zeros(kept.shape, F)
     length, pace, surveyed = 0, s.chance_pace if chances else s.reward_pace, chances and parts.surveys
-    while (longer := min(max(2 * length, first), (deadline - clock[0]) // 2)) >= max(length, 1):
-        length = longer
+    while (deadline - clock[0]) // 2 >= max(length, 1):
+        length = min(max(2 * length, first), (deadline - clock[0]) // 2)
         if chances:
             leak[:] = s.delay / F(32 * length)
             cost = np.where(goal[:, None], F(0), leak)
@@ -133,6 +133,9 @@ def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, 
             world, clock, kept.shape, length, anchor if parts.anchors else 0 * anchor, leak, F(-np.inf), paid
         )
         residual, change, way, done = mean + (cost - leak * anchor[:, None]), np.zeros_like(anchor), policy.copy(), True
+        toll = np.ones(kept.shape, F)
+        offer, level = fresh(goal, toll)
+        before = level
         for n in range(32 * length):
             if surveyed and n % 32 == 0:
                 if done:
@@ -155,7 +158,8 @@ def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, 
                 change[x] = (old[x] - own) + pace * (target - (old[x] - own))
             if surveyed:
                 survey(after, toll, offer, offer, level, way)
-                if n % 32 == 31 and (done := (level == before).all()):
+                done = n % 32 == 31 and np.array_equal(level, before)
+                if done:
                     policy[:] = way
         step = np.take_along_axis(advantage, policy[:, None], 1).ravel()
         anchor, advantage = anchor + step, advantage - step[:, None]
@@ -211,12 +215,12 @@ def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
     most = reward.max(1, where=kept, initial=-np.inf, keepdims=True)
     paying = kept & (most - reward <= s.slack * (1 - problem.discount) * abs(most))
 
-    def soonest(among):
-        among = among & (prompt >= prompt.max(1, where=among, initial=-np.inf, keepdims=True))
+    def soonest(among, share=0):
+        among = among & (prompt >= (1 - share) * prompt.max(1, where=among, initial=-np.inf, keepdims=True))
         return np.where(among, reward, -np.inf).argmax(1).astype(np.int32)
 
     return (
-        {"kept": kept, "greedy": soonest(paying), "pursuit": np.where(level < 1, soonest(kept), -1)},
+        {"kept": kept, "greedy": soonest(paying), "pursuit": np.where(level < 1, soonest(kept, s.slack / 100), -1)},
         reward,
         clock[1],
     )

@@ -4,6 +4,8 @@ A run has a column for each formula, of which there are at least two, then one f
 the paper's three ranks those are `Run.table`. With more they are `Run.state`, and the table shows four of them.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -11,6 +13,7 @@ from lexjax.automata import Automata
 from lexjax.controller import Controller
 from lexjax.learn.run import Run
 from lexjax.learn.synchronous.loop import Training
+from lexjax.learn.synchronous.stages import PURSUIT_DISCOUNT
 from lexjax.learn.table import UNTRIED, as_row, offered, table_shape, tried
 from lexjax.objectives import leading_rules
 from lexjax.problem import Problem
@@ -37,19 +40,16 @@ def finish(problem: Problem, training: Training) -> Run:
 def controller(problem: Problem, run: Run, patience: jax.Array) -> Controller:
     """That of one run. `patience` is a number of steps, or inf for never.
 
-    Among the kept choices, it earns by the soonest of those that tie for reward, and pursues by the best paid of the
-    soonest. So it heads for the task where reward is indifferent, and earns where the task is.
+    Among the kept choices, it earns by the soonest of those that tie for reward, and pursues by the best paid of those
+    that tie for soonest. So it heads for the task where reward is indifferent, and earns where the task is.
     """
     columns, rules = _columns(run), _is_rule(problem.automata)
     formulas, (prompt, *rewards) = jnp.split(columns, [max(len(rules), 2)])
-    kept = paying = _kept(formulas)
+    kept = _kept(formulas)
+    paying, pursuit = kept, _best(prompt, kept, run.hyper.slack * (1 - PURSUIT_DISCOUNT))
     for reward in rewards:
-        most = reward.max(0, where=paying, initial=-jnp.inf)
-        paying &= most - reward <= run.hyper.slack * (1 - problem.discount) * jnp.abs(most)
+        paying, pursuit = _best(reward, paying, run.hyper.slack * (1 - problem.discount)), _best(reward, pursuit)
     greedy = _best(rewards[0], jnp.where(patience < jnp.inf, _best(prompt, paying), paying))
-    pursuit = _best(prompt, kept)
-    for reward in rewards:
-        pursuit = _best(reward, pursuit)
     tasks = (~rules).at[-1:].set(True)[:, None, None, None]  # With rules alone, the last stands for the task.
     hopeful = (kept & (prompt > 0) & (tasks & (formulas[: len(rules)] < 1)).any(0)).any(0)
     return Controller(
@@ -87,8 +87,10 @@ def _kept(formulas: jax.Array) -> jax.Array:
     return kept
 
 
-def _best(values: jax.Array, among: jax.Array) -> jax.Array:
-    return among & (values >= values.max(0, where=among, initial=-jnp.inf))
+def _best(values: jax.Array, among: jax.Array, share: Any = 0) -> jax.Array:
+    """The choices within a share of the largest value among some."""
+    most = values.max(0, where=among, initial=-jnp.inf)
+    return among & (most - values <= share * jnp.abs(most))
 
 
 def _is_rule(automata: Automata) -> jax.Array:
