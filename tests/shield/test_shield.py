@@ -234,6 +234,12 @@ def test_the_leading_rules_are_kept_in_order(options):
         assert lexjax.make_masks(lexjax.make_problem(mdp, objectives=objectives), **options)(0, 0).mask.tolist() == mask
 
 
+def test_a_run_keeps_the_leading_rules_in_order():
+    problem = lexjax.load_problem("skid")
+    masks = lexjax.make_masks(problem, run=lexjax.train(jax.random.key(0), problem))
+    assert masks(0, 0).mask.tolist() == [False, True]
+
+
 def test_a_broken_rule_leaves_the_others_guarded_and_a_rule_below_a_task_is_not():
     mdp = lexjax.from_gymnasium(Line(), {"end": [2], "low": [-2], "middle": [0]})
     ranks = [{"safety": "G !end"}, {"safety": "G !low"}, {"ltl": "F middle"}, {"safety": "G !middle"}]

@@ -62,6 +62,16 @@ def test_no_longer_horizon_is_advised_for_a_hopeless_task(folder, study, tmp_pat
     assert "no horizon will help" not in hopeful
 
 
+def test_the_report_of_a_ranked_study_has_every_rank(tmp_path, capsys):
+    ranks = [{"ltl": "F over", "name": "cross"}, {"ltl": "G F !over", "name": "stay"}, {"reward": "reward"}]
+    problem = lexjax.make_problem(
+        replace(bridge.BRIDGE, params={"hold": 1.0, "pay": 1}), objectives=ranks, discount=0.9
+    )
+    sweep(problem, out=tmp_path, vary=None, seeds=1, curve=1)
+    rows = [line.split()[:2] for line in command(capsys, f"evaluate {tmp_path}")[1].splitlines()]
+    assert ["cross", "1"] in rows and ["stay", "0"] in rows
+
+
 def test_what_needs_the_optimum_is_empty(study, folder):
     for table in (study.table, pd.read_csv(folder / "runs.csv")):
         assert table[["solved", "period", *table.filter(like="best_")]].isna().all(axis=None)
