@@ -5,7 +5,7 @@ from lexjax import from_transitions
 from tests.envs.models import best, same
 from tests.envs.sampled.test_log import frame, starts
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Actions that were never tried")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The samples are thin", "ignore:Actions that were never tried")
 
 WITH_RESETS = [(0, 0, 0, 1, False), (1, 0, 1, 2, True), (2, 0, 0, 0, False)] * 50
 

@@ -3,7 +3,9 @@ import pytest
 
 import lexjax
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Actions that were never tried", "ignore:No reachable state")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:The samples are thin", "ignore:Actions that were never tried", "ignore:No reachable state"
+)
 
 STEPS = [("pier", "stay", 1, "pier", 0), ("pier", "sail", 0, "deep", 0), ("deep", "stay", 0, "deep", 0)]
 
