@@ -77,7 +77,7 @@ def against_storm(rng):
         if np.ptp(chances) > 0.01:
             break
     budget = float(rng.uniform(chances[0], chances[-1]))
-    if (wanted := best_within_budget(to_storm(mdp), spelt[0], budget, spelt[1])) is None:
+    if np.isnan(wanted := best_within_budget(to_storm(mdp), spelt[0], budget, spelt[1])):
         return np.nan, np.nan
     had = lexjax.evaluate(problem, lexjax.solve(with_budget(problem, 0, budget)).controller).ranked
     return max(abs(had[1] - wanted), abs(np.interp(budget, chances, values) - wanted), budget - had[0]), True

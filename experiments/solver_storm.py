@@ -1,5 +1,6 @@
 """Storm's best probability of one formula on an MDP, and its long-run shares on a chain."""
 
+import multiprocessing
 import signal
 
 import numpy as np
@@ -53,16 +54,23 @@ def best_in_order(model, formulas):
     return [float(figure) for figure in str(result).strip(" ()\n").split(",")]
 
 
-def best_within_budget(model, budgeted, budget, formula):
-    """`multi`: the best probability of one formula while another has at least `budget`. None where it has no answer."""
+def best_within_budget(model, budgeted, budget, formula, limit=0.3):
+    """`multi`: the best probability of one formula while another has at least `budget`. NaN where it has no answer.
+
+    On some problems it goes on refining for ever, so it gets a process of its own, and `limit` CPU seconds.
+    """
     (query,) = stormpy.parse_properties(f"multi(Pmax=? [ {formula} ], P>={budget!r} [ {budgeted} ])")
-    environment = stormpy.environments.Environment()  # The sound default can go on refining for ever.
-    environment.solver().min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
-    try:
-        result = stormpy.model_checking(model, query, only_initial_states=True, environment=environment)
-    except RuntimeError:  # It takes only `F`, `G` and `U` of labels.
-        return None
-    return result.get_value(model.initial_states[0])
+    context = multiprocessing.get_context("fork")
+    answer = context.RawValue("d", np.nan)
+
+    def check():
+        signal.setitimer(signal.ITIMER_PROF, limit)
+        answer.value = stormpy.model_checking(model, query, only_initial_states=True).get_value(model.initial_states[0])
+
+    process = context.Process(target=check)
+    process.start()
+    process.join()
+    return answer.value
 
 
 def long_run_share(moves, marked):
