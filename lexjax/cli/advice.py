@@ -194,6 +194,8 @@ def could_be_learned(problem: Problem, runs: "pd.DataFrame") -> bool:
     row = runs.iloc[0]
     if runs["solved"].any() or not 0 <= row.get("mix", np.nan) <= 1:  # A user's learner may have no such setting.
         return True
+    if _is_baseline(row):  # It mixes among other choices than the solver, and has no patience to change.
+        return True
     if (
         row["mix"] == DEFAULT_MIX
         and problem.env.num_rewards == 1
@@ -215,7 +217,7 @@ def not_prompt(runs: "pd.DataFrame", objectives: Sequence[Objective] = _SHORT) -
         return ""
     waits = _span(late["wait"].fillna(np.inf), lambda wait: figure("wait", wait) if wait < np.inf else "countless")
     usual = figure("wait", late["best_wait"].iloc[0])
-    if late["patience"].iloc[0] == np.inf:
+    if late["patience"].iloc[0] == np.inf and not _is_baseline(late.iloc[0]):
         fix = "Such a controller never heads for the task. To have it do so, try --patience auto."
     else:
         fix = "The way there is not learned: try more --steps, or other settings."
@@ -262,7 +264,7 @@ def _what_to_try(runs: "pd.DataFrame", ranks: set[str], usual_steps: int, learna
         tips.append("--patience auto")
     if "reward" in ranks and np.isfinite(row["patience"]) and not _patience_is_cheap(row):
         tips.append("a larger --patience, since heading for the task costs reward")
-    if "reward" in ranks and "reward_weight" in defaults:
+    if "reward" in ranks and _is_baseline(row):
         tips.append("a larger --set reward_weight, though the formulas may then suffer")
     elif "reward" in ranks and mix > 0:
         tips.append(f"--set mix={mix / 5:.2g}, since random choices cost reward")
@@ -274,6 +276,12 @@ def _what_to_try(runs: "pd.DataFrame", ranks: set[str], usual_steps: int, learna
         tips.append("more --seeds")
     cause = "" if learnable else "So would the solver's own choices under these settings: no training can mend that. "
     return f"{cause}Try {'; or '.join(tips)}." if tips else cause.strip()
+
+
+def _is_baseline(row: "pd.Series") -> bool:
+    from lexjax.learn.baselines.settings import PRESETS
+
+    return row.get("learner") in PRESETS
 
 
 def _patience_is_cheap(row: "pd.Series") -> bool:

@@ -28,6 +28,11 @@ def test_more_steps_come_first_and_mix_moves_the_way_that_helps_the_level():
     assert "--set" not in short_at("ltl", mix=0.5) + short_at("reward", mix=0.0)
 
 
+def test_a_baseline_that_falls_short_of_reward_is_told_of_its_weight():
+    text = short_at("reward", learner="two_discounts")
+    assert "reward_weight" in text and "mix=" not in text
+
+
 def test_patience_is_blamed_only_where_it_costs_the_best_controller_too():
     assert "--patience" in short_at("reward", patience=5.0, best_controller_reward=0.8)
     assert "--patience" not in short_at("reward", patience=3000.0, best_controller_reward=0.99)
