@@ -23,7 +23,7 @@ from lexjax.exact.prices import Mixture, Point, bound, corners, keeps, mixture, 
 from lexjax.exact.product import EnvironmentProduct, environment_product, table_of
 from lexjax.exact.ranks import solve_reward
 from lexjax.exact.verdict import reward_slack
-from lexjax.objectives import of_kind
+from lexjax.objectives import Objective, of_kind
 from lexjax.problem import Problem
 
 _MAX_CLOCKED = 4_000_000  # ticks times the entries of one controller's table
@@ -45,7 +45,7 @@ def spend(careful: Fold, first: int, budget: float, allowed: Mask, controller: C
     spent = Spent(controller, careful.value(first), [])
     for which, own in enumerate(pays):
         market, later = make_market(careful, first, allowed, own), [each[allowed] for each in pays[which + 1 :]]
-        spender = _Spender(careful, first, controller, market, own, later)
+        spender = _Spender(careful, first, controller, market, rewards[which], later)
         bold, safe = spender.steady(0), spender.measured(spent.controller)._replace(chance=spent.chance)
         gap = FADED * max(abs(bold.most), abs(safe.value))
         enough = corners([bold, safe], gap)[0]
@@ -85,7 +85,7 @@ class _Spender:
     first: int
     controller: Controller  # that of `careful`
     market: Market
-    pays: Floats  # [R]
+    reward: Objective
     later: Sequence[Floats]  # the lower rewards, on the market's choices
 
     def best(self, bold: Point, safe: Point, budget: float, gap: float, may_clock: bool) -> tuple[Mixture, float]:
@@ -98,7 +98,7 @@ class _Spender:
             for clocked in self._clocked(budget, gap):
                 if most - clocked.value <= reward_slack(most) / 4:
                     break
-            clocked = Mixture(self._planned(clocked.safe), self._planned(clocked.bold), clocked.coin)
+            clocked = mixture([self._planned(clocked.safe), self._planned(clocked.bold)], budget)
             best = clocked if clocked.value > best.value + reward_slack(most) / 10 else best
         return best, most
 
@@ -109,13 +109,14 @@ class _Spender:
         found = self.measured(replace(self.controller, greedy=self._table(rows)))
         return found._replace(price=price, most=self.market.point(totals, price).most)
 
-    def measured(self, controller: Controller) -> Point:
-        """What a controller with the problem's own automata attains."""
-        problem = self.careful.problem
+    def measured(self, controller: Controller, product: EnvironmentProduct | None = None) -> Point:
+        """What a controller attains. One with a clock needs its own product."""
+        problem, product = self.careful.problem, product or self.careful.product
         formula = problem.source.value.formulas[self.first]
-        loop = own_loop(controller, self.careful.product)
+        loop = own_loop(controller, product)
         chance = trace_probability(loop, formula, read_letters(table_of(problem), formula.labels, formula.letters))
-        (earned,) = discounted_rewards(loop, [loop.taken @ self.pays], self.market.discount)
+        pays = product.paying(table_of(problem), self.reward)
+        (earned,) = discounted_rewards(loop, [loop.taken @ pays], self.market.discount)
         return Point(chance.item(), earned.item(), controller)
 
     def _clocked(self, budget: float, gap: float) -> Iterator[Mixture]:
@@ -130,13 +131,10 @@ class _Spender:
                 return
 
     def _planned(self, point: Point) -> Point:
-        """A clocked point with its controller, and what that earns: mixing and pursuit cost it a little."""
-        problem, controller = self.careful.problem, preceded(self.controller, np.stack([*map(self._table, point.plan)]))
-        product = own_product(problem, controller)
-        loop = own_loop(controller, product)
-        pays = product.paying(table_of(problem), problem.objectives[of_kind(problem.objectives, "reward")[0]])
-        (earned,) = discounted_rewards(loop, [loop.taken @ pays], self.market.discount)
-        return Point(point.chance, earned.item(), controller)
+        """A clocked point with its controller, as measured. A task that it gives up may still come true by luck."""
+        controller = preceded(self.controller, np.stack([*map(self._table, point.plan)]))
+        found = self.measured(controller, own_product(self.careful.problem, controller))
+        return found._replace(chance=max(found.chance, point.chance))
 
     def _usual(self) -> Mask:
         """The market's choices that the careful controller is greedy for."""

@@ -180,7 +180,8 @@ def test_ranks_that_make_no_tradeoff_are_refused(ranks, message):
 
 def test_it_agrees_with_a_linear_program_on_spots_automata():
     pytest.importorskip("spot")
-    gaps, binding = budget_agreement.compare(budget_agreement.against_program, range(16))
+    # In the last, a task that the controller gives up may come true by luck.
+    gaps, binding = budget_agreement.compare(budget_agreement.against_program, [*range(16), 167])
     assert gaps.max() < 1e-6 and binding.sum() >= 3
 
 
