@@ -76,6 +76,25 @@ class Problem(Batched):
     """An environment, ranked objectives and a discount. Make one with `make_problem` or `load_problem`.
 
     It is a pytree: problems whose arrays have equal shapes can be stacked, and share one compiled program.
+
+    It keeps a copy of its table, and `mdp` hands out a new one, so changing a table changes no problem.
+
+    `automata`, like that of a `ProductEnv`, holds all the automata as one set of tensors, over M memories, L letters, E
+    ε-moves and F formulas in order of rank. Memory 0 is the start. A letter is a set of labels, and
+    `problem.env.letters[s]` is that of state `s`.
+
+    - `next`: `[M, L]`. The memory after an action. It reads the letter of the state being left.
+    - `jumps`: `[M, E]`. Where each ε-move leads, or −1. None follows another.
+    - `accepts`: `[M, L, F]`. A formula holds if its column fires infinitely often. A leading safety rule's fires until
+      it is broken.
+    - `accepting`: `[M, L]`. Some column from the first task on fires. With no task, it is always true.
+    - `broken`: `[M, F]`. The formula's automaton is in its sink, or an ε-move has given it up.
+    - `unsafe`, `failed`: `[M]`. The first safety rule is broken; `accepting` will never fire again.
+
+    `accepting[m, l]` belongs to the edge that leaves a state with letter `l` in memory `m`. That is known on arrival,
+    so `product_step` and the signals report it on the step, or the ε-move, that *arrives* there. It fires again and
+    again while the task is being met: for `F goal`, at every step once the goal has been read. For `F G a` it fires
+    only after an ε-move. The signals also report a broken rule on arrival, a step before `broken` and `unsafe` show it.
     """
 
     env: Sampler

@@ -177,5 +177,5 @@ def test_every_public_name_resolves_and_type_checkers_see_the_same():
 
 
 def test_every_public_name_is_in_the_reference():
-    listed = re.findall(r"`(?:lexjax\.)?(\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
+    listed = re.findall(r"lexjax\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert sorted(set(lexjax.__all__) - set(listed)) == []

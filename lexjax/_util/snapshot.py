@@ -2,6 +2,10 @@
 
 As ordinary leaves they would be rounded or refused. As static data they would stop two problems from being stacked,
 and would recompile for each one. So a value travels as the bytes of one uint32 leaf, which is all there is to it.
+
+A leaf's size follows from the problem's shapes, so problems with other names stack and share a program. Names that
+compress to more than 2 kB and 16 bytes a state get a leaf four times as large, and stack only with their like. The
+learner is not handed these leaves.
 """
 
 import io

@@ -52,6 +52,22 @@ def assess(
 ) -> Assessment:
     """Run a controller, or a batch, on fresh episodes, and give sampled figures with confidence intervals.
 
+    A Gymnasium environment is played one episode after another, through `reset(seed=...)` and `step`, with the
+    controller's own bins and offsets. An `MDP` or a `Simulator` runs all episodes side by side. A problem from a
+    `[gymnasium]` file with no table runs in the real environment, not on its estimate. The state after the last step is
+    judged too.
+
+    A batch of controllers gives arrays of its shape, and prints a row for each member. `result[i]` is one member's
+    result. A stack of problems is broadcast against the batch. All members meet the same random numbers, and on a CPU
+    each gets to the bit what it would get alone. Other parameters, discounts, horizons and seeds reuse the compiled
+    loop. Call it outside `jit`.
+
+    The formulas are compiled again for the environment at hand, with two limits:
+
+    - One from a HOA file cannot be. A label set that the controller has no edge for then counts as a failure, and as
+      `unknown`.
+    - If a problem's task is not the controller's, a step accepts if it does under any timing, which is generous.
+
     Args:
         env: an `MDP`, a `Simulator` or a Gymnasium environment, where the controller's own formulas are judged. Or a
             `Problem`, which brings its labels, formulas and discount; a stack of them is broadcast against the batch.

@@ -4,6 +4,10 @@ A controller's own automata cannot say. They may have guessed wrong with an ε-m
 the table that they were made on: if an estimate never saw a fall, they have no edge for one.
 
 Axes: Q states of the automaton, N states of the monitor, L letters.
+
+A controller's automata know only the label sets of the table that it was made on: if an estimate never saw a fall, they
+have no edge for one. So the formulas are compiled again for the environment at hand, and followed under every timing of
+their ε-moves. Only `wait` and the two late figures ask the controller's own automaton when it accepts.
 """
 
 from typing import Any, NamedTuple

@@ -44,6 +44,11 @@ class Assessment(Batched):
 
     A task *recurs* if a finite run cannot show that it holds, as with `G F a`, `F G a` and `G a`.
     `ranked` has one figure for each objective. The other figures are about the first of each kind.
+
+    Shares have the exact binomial interval (Clopper and Pearson), which holds the true share at least as often as
+    `confidence` says. Intervals of means are approximate. They are Student's, widened to allow for one more episode at
+    either extreme. For `reward` and `late_rate` the extremes include 0, and for `wait` and `late_rate` one step or
+    acceptance beyond those seen. No interval can allow for a prize or a long detour that no episode met.
     """
 
     safety: Figure  # the share of episodes in which the safety rule is unbroken after `horizon` steps

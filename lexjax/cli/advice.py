@@ -1,4 +1,19 @@
-"""What the figures mean, and what to try next. Each remark is empty when there is nothing to say."""
+"""What the figures mean, and what to try next. Each remark is empty when there is nothing to say.
+
+Below the figures, a remark says so when
+
+- runs fall short of solved or prompt, and what to try. More `--steps` is advised only if the solver's own choices would
+  be solved under the run's `mix` and patience;
+- a run within the margin of safety takes over a tenth more risk than the least;
+- every controller breaks the safety rule some day, so that it constrains nothing: the risks within 1 / (1 − discount)
+  steps (10 to 1,000), and the rule with a deadline, `G<=N`. Or no controller can do the task;
+- a lower formula has no chance, or the controller idles to put off what it must pay;
+- safety costs the task: the probability that the task would have without the safety rule;
+- rewards are so small that they vanish in float32, or within the margin of 1e-6;
+- `--steps` is under half of one round of passes, so that each run took far more;
+- `wait` is over a million steps, which `--patience` mends;
+- the table is an estimate or disagrees with its environment, or the solver could not confirm its accuracy.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,8 @@
-"""Keeping compiled programs from one command to the next, in the user's cache folder."""
+"""Keeping compiled programs from one command to the next, in the user's cache folder.
+
+If the folder is damaged or cannot be written, programs are compiled as usual; so they are, with a warning, if others
+may write to it. The user's `JAX_PERSISTENT_CACHE_*` settings stand.
+"""
 
 import os
 import platform

@@ -28,6 +28,10 @@ class Controller(Runnable):
 
     Its `rule` in each state and memory is read from the tables, and it mixes uniformly among the `kept` choices. For
     a policy that was given as probabilities, `kept` holds those.
+
+    Under `jit`, close over the controller where you can. If it is an argument of `jit` or `vmap`, label names are
+    looked up on the host at every step, and missing labels show as `state.known` being false. To avoid the look-up,
+    call `letter(labels)` on the closed-over controller or batch, and pass that number as `labels`.
     """
 
     automata: Automata

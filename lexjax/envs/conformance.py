@@ -31,6 +31,10 @@ def check_simulator(simulator: Simulator) -> None:
 
     It traces the four functions, then looks at 32 random runs of 128 steps, so it can miss a fault in a rare state.
     `index` may bin the continuous parts of a state. Any other part that matters, it must tell.
+
+    It finds code that cannot be traced, shapes or types that change, randomness that is not drawn from the key, an
+    index out of range, and state that the index hides. `train` cannot raise, and clips an index that is out of range;
+    `assess` and `sweep` refuse one that they meet.
     """
     available = check_structure(simulator)
     _check_purity(simulator)

@@ -37,6 +37,19 @@ def evaluate(problem: Problem, controller: AnyController | ArrayLike | Callable[
 
     In its place may stand any other policy: an array with an action for each observation, an array with a row of
     probabilities for each, or a function from an observation to an action or to probabilities.
+
+    A policy with no memory may also be a dictionary, or a pandas series or frame, by observation.
+
+    - Arrays are indexed by the environment's observations, not by the table's states. In place of one axis for those,
+      they may have an axis for each coordinate of the observation, or a grid's rows and columns. A space that does not
+      start at 0 is indexed from its first value. Actions are the environment's own numbers.
+    - Only observations that the policy reaches are looked at. An action that is not available there is an error; on an
+      estimate, where it may only be untried, a random action stands in, with a warning.
+    - A function is called twice on each, and must give the same answer. A policy that draws its action should return
+      the probabilities. For observations in bins, it is asked about the middle of each bin.
+    - Such a policy has no automaton, so `wait` and `period` are those of the problem's own, reading the trace. Its
+      ε-move is timed to accept as early as it can without losing probability. For `F G a`, that is when the policy can
+      no longer leave `a`.
     """
     if isinstance(controller, AnyController) or not is_policy(controller):
         return _evaluate(problem, controller)

@@ -36,6 +36,17 @@ class Explanation:
     a column for each objective: the best that can be had after the action. `dropped_at` names the first rank at which
     another action does better, or is empty. `taken` is the share of the controller's visits on which it takes the
     action, or NaN if it never comes here.
+
+    The figures do not depend on the controller, and ignore `at_least`. An action that is dropped at a reward may still
+    be taken, to mix or to head for the task. `memory` is the automata's state before they read this state's labels, and
+    `history` a shortest series of labels that leads to it. ε-moves are left out.
+
+    Each of `failures` has:
+
+    - `objective`, `probability`: Its name, and the chance that it fails.
+    - `state`, `chance`: The state in which it most often fails, and the chance that it fails there, by any path.
+    - `broken`: True if the labels so far rule it out. Otherwise the run goes on from there for ever without meeting it.
+    - `path`: The likeliest path to that state, as pairs of a state and an action.
     """
 
     table: pd.DataFrame

@@ -66,6 +66,26 @@ def solve(
     all. With None it never heads for the task, not even in a tie. `fallback` is as in `Controller.with_fallback`.
 
     A formula with `at_least` gets that much, and the ranks below it the rest. The controller may then toss a coin.
+
+    Of equally risky choices, one always looks safest. So on an estimate, `solve` takes choices within three standard
+    errors of the best safety or task probability for ties, and lets the next rank decide. It drops those whose losses
+    could add up to more than that. Its controller may therefore be below the estimate's best probabilities by the
+    noise.
+
+    If nothing is paid, the controller always heads for the task, so `mix` has no effect and `wait` is the least that
+    the best probabilities allow. If the safety rule then cannot be kept at all, it is broken as late as the task
+    allows. Where "auto" leaves the controller short of solved, it is doubled until it costs at most half of what solved
+    allows after mixing. If mixing alone costs too much, no patience would help: lower `mix`. With no patience, any
+    `mix` above 0 gives both probabilities, but with 0 the task may be put off forever.
+
+    It heads for the task by the kept choices with the fewest expected steps. Past 10,000 reachable pairs of a state and
+    a memory, though, `solve` spares work that does not bear on the best values.
+
+    - Where the kept choices cannot lead, the controller still keeps both probabilities, but takes the best immediate
+      reward.
+    - There, and everywhere with `patience=None`, its way to the task follows shortest paths, which need not take the
+      fewest expected steps.
+    - With a patience above 1, that way is improved only until a round gains less than 15%.
     """
     if not _is_number(mix) or not 0 <= mix <= 1:
         raise InputError(f"`mix` is {mix!r}. Give a probability from 0 to 1, such as {DEFAULT_MIX}.")

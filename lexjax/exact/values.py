@@ -27,6 +27,9 @@ class Values(Batched):
     """Exact values from the start: floats for one controller, and float64 arrays for a batch.
 
     `ranked` has one figure for each objective. `safety`, `ltl` and `reward` are the first of each kind.
+
+    `wait` and `period` depend on the automaton: that of `F goal` accepts on the step after the goal. They are `nan` if
+    no run qualifies, and `inf` past about 1e270.
     """
 
     safety: Any  # the probability that the trace satisfies the safety formula

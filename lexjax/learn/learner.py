@@ -25,6 +25,8 @@ class Learner:
     Its state is any pytree of arrays, and holds all that `step` needs, the key and the settings included. The record is
     a pytree whose leaves are the settings. Only the first three fields are needed.
 
+    By default its name is "custom", a round is one step, and the budget is 2^20 steps. A setting keeps its type.
+
     Attributes:
         init: `(key, problem, settings, steps) -> state`. The budget `steps` is a Python int.
         step: `(problem, state) -> state`, one round of training.

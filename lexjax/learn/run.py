@@ -18,6 +18,8 @@ class Run(Batched):
 
     Axes as in `table.py`, and X = S × M product states. Only `hyper`, `table`, `q` and `state` are public. For episodes
     this is the whole state of training; the synchronous learner leaves `visited`, `listed` and `met` at None.
+
+    `table` is [states, memories, choices, 4], where the choices are the environment's actions and then the ε-moves.
     """
 
     hyper: Any  # the settings of the learner that ran

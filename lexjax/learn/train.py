@@ -20,6 +20,9 @@ def train(
 ) -> Run:
     """Learn from sampled steps. It is pure: `jit` it, and `vmap` it over keys, problems or settings.
 
+    The default learner takes `steps` as an upper bound, and skips what it does not need. It needs some thousands of
+    passes, each of which is a step for every state and action. Only `solve` takes costs and budgets.
+
     Args:
         key: a JAX random key.
         problem: from `make_problem` or `load_problem`.

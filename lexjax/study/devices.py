@@ -19,6 +19,10 @@ def use_all_cores() -> None:
     """Give JAX one CPU device for each core that this process may use. `sweep` then uses them all.
 
     Call it before any JAX computation. A number that was already chosen, as with `JAX_NUM_CPU_DEVICES`, is kept.
+
+    For a batch of your own, wrap `jax.vmap(...)` in `jax.shard_map` over `jax.local_devices()`. JAX 0.11.2 crashes if
+    an empty array enters `shard_map`, and most problems hold one: close over the problem, and put a `jax.jit` between
+    the two.
     """
     flags = os.environ.get("XLA_FLAGS", "")
     if jax.config.values["jax_num_cpu_devices"] > 0 or "xla_force_host_platform_device_count" in flags:

@@ -31,6 +31,50 @@ _ADVICE = (
 class Study:
     """What `sweep` and `load_study` give: figures and a controller for each finished run.
 
+    The columns of `table`:
+
+    - `problem`, `setting`, `seed`, `steps`: Which run this is; `setting` numbers the settings from 0.
+    - `safety`, `ltl`, `reward`, `wait`, `period`: The exact values of its controller. Further ranks are `ltl_2` and so
+      on.
+    - `solved`, `short`, `prompt`: Its verdicts: whether it is solved; if not, the first rank at which it falls short;
+      and whether it is prompt.
+    - `least_reward`, `longest_wait`: What those ask of `reward` and `wait`. Runs stored before format 3 have neither,
+      and no `prompt`; their `solved` stays as it was.
+    - `best_safety`, `best_ltl`, `best_reward`, `best_wait`, `best_period`, `best_controller_reward`, `best_patience`,
+      `best_accurate`: What `solve` gives under the study's fixed `mix` and patience, whatever is varied.
+    - `estimated`, `mismatched`, `sampled`: Whether the figures are from a table made of samples, from one that
+      disagrees with its environment, or from sampled episodes.
+    - `violations`: How often training broke the safety rule. Only learners that walk count them: episodes count each
+      step into a violation, even one that they undo.
+    - `patience`: That of its controller; `inf` is never. The summary and the curves show a varied one as it was asked
+      for.
+    - `learner`, `discount`, and each setting: The settings are those of the learner that ran. Those that were varied
+      stand before `seed`, the others last.
+
+    In the summary, probabilities within 0.001 of the leader's are a tie. Reward counts as a share of the best, so that
+    problems weigh alike when they are pooled. The shares have Wilson's interval, and the means have Student's, across
+    seeds. The wait's is taken over log(1 + wait).
+
+    On a simulator:
+
+    - Figures: `safety`, `ltl`, `failed`, `late_share`, `late_rate`, `reward`, `wait` and `unknown`, each with the
+      `_low` and `_high` ends of a 95% interval. They cover `horizon` steps, and nothing after.
+    - Empty columns: The verdicts, `period` and all of `best_...`, which need a table. For those, sweep over an
+      estimate.
+    - Ranking: By safety, then `ltl` (or `late_share`, if the task recurs), then reward. A setting ties with the leader
+      if the mean intervals of their runs meet, and those that tie at all three levels share a rank.
+    - Intervals of a setting: They join the spread across seeds with the error of the episodes. All runs meet the same
+      random numbers, so only more `episodes` shrink that error.
+    - The best run: It was chosen on those episodes, which flatters it. `assess` it with another `seed` for a fair
+      figure.
+    - The folder: It holds the formulas, sizes and parameters, and no code. It opens and plots without your module, but
+      the simulator of `study.problem()` then refuses to step.
+    - Going on: It needs the problem again. A simulator that behaves otherwise on 32 fixed random runs is refused; a
+      change that those do not reach goes unseen.
+
+    Those random runs also catch an index out of range before training. A study that has both tables and simulators is
+    judged by sampling throughout.
+
     Attributes:
         varied: the names of the settings that were varied.
         versions: the versions of the libraries that began it.
@@ -150,6 +194,13 @@ def load_study(path: str | os.PathLike[str], *, unfinished: bool = False, proble
     """Read a folder that `sweep` saved. It needs no problem file, and runs no code from the folder.
 
     An unfinished study gives the runs that it has finished, with a warning.
+
+    A study that an earlier lexjax began goes on with the patience and automata that it had, and episodes go on from
+    their checkpoints. The synchronous learner of format 2 is gone: its finished runs stay, as the learner
+    `old_synchronous`, and the others begin again under today's, with a warning, and with today's default budget if they
+    had the old default. The old checkpoints are kept for good, and `unfinished` opens them.
+
+    `unfinished` is refused for a learner of your own or a schedule.
 
     Args:
         path: the folder.

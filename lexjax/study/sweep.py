@@ -73,6 +73,20 @@ def sweep(
     It uses every device of this host, and every host that `jax.distributed.initialize` has joined. On a CPU, call
     `use_all_cores` first. A run's result depends only on its problem, its settings and its seed.
 
+    The bare name of a setting that decays takes a number, which holds it constant, or a whole `Decay`. If that leaves
+    out a `scaling` or `half_life` which the setting has, it is 0, with a warning.
+
+    A setting that only `Synchronous` has selects that learner, whatever the size. One that it no longer has is accepted
+    with a warning, and its column is empty unless it is varied. A folder of format 1 goes on in episodes.
+
+    Problems of equal shapes share a compiled program. Under episodes, tables of different sizes and formulas are also
+    padded into one batch, unless padding would cost more than compiling another program.
+
+    A setting that decays may be an optax schedule, in `hyper` or among the values of `vary`. Each compiles a program of
+    its own, where the numbers of a `Decay` all share one. It is never stored: the table and the folder hold a
+    description, with a checksum of its value in every episode. The folder opens and plots without it. To go on, pass
+    the same `hyper` and `vary` again.
+
     Args:
         problems: a `Problem`, an example's name or a path; a list of those; or a dict of them by name.
         vary: a grid, `{"mix": [0.01, 0.05], "discount": [0.9, 0.99]}`, or a list of settings, `[{"mix": 0.01}, ...]`.

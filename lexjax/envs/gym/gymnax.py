@@ -39,6 +39,8 @@ def from_gymnax(
     An episode that has ended stays put, pays nothing and keeps its labels; its index is `num_states` higher.
     Time limits are ignored.
 
+    With bins, each label that is a function doubles the indices, and must be passed to a controller's `step`.
+
     Args:
         env: the environment, as `gymnax.make` returns it.
         params: its parameters, by default its own. They become the simulator's `params`, which `vmap` can sweep.

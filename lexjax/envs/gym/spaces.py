@@ -22,6 +22,12 @@ def flatten_observation(space: Any, observation: Any) -> int:
     `Dict`, `MultiDiscrete`, `MultiBinary` or integer `Box` are digits, the first being the most significant, as in
     `numpy.ravel_multi_index`; where that would pass 2^31, as for an image, the integer is a hash. A controller takes
     it as well as the observation itself.
+
+    Only for a `Discrete` space that starts below 0 can a number be taken for an observation: there, under `jit` or in
+    an array, pass the observation itself.
+
+    A space of 2^31 or more observations, such as an image, needs no bins if few of them occur. Its numbers are hashes
+    of 31 bits. `estimate` stops if two that it meets are equal, which with 5,000 observations has a chance of 0.6%.
     """
     spaces = read_observations(space, Bins())
     number = spaces.checked_number(observation)

@@ -30,6 +30,16 @@ def from_gymnasium(env: Any, labels: Labels | None = None) -> MDP:
     The table is checked against sampled steps of a copy of the environment. If one disagrees, the table is kept with
     a warning, which is also its `mismatch`, and every figure made from it is marked.
 
+    In `P`, a dictionary is keyed by the environment's own observations and actions, and a list goes by position, as
+    `initial_state_distrib` does.
+
+    Reward wrappers are applied to the table. Then a copy of the environment, wrappers and all, is stepped 4,096 to
+    65,536 times, seeking out the rows tried least. A step or a reset that the table lacks is a mismatch, and so are
+    frequencies that a right table would give less than once in ten million checks.
+
+    The check can miss a rare outcome or a row that it never reaches; a wrapper that might hide one gets a warning, and
+    so does an environment that cannot be copied. An action mask removes no row of a table.
+
     Args:
         env: the environment.
         labels: for each name, a list of observations; "terminated"; a range, such as `{"coordinate": 0, "low": 3}`;

@@ -34,6 +34,28 @@ def from_prism(
 
     Formulas on it may also use conditions on its variables, constants and formulas, such as `F x=2`.
 
+    How a model is read:
+
+    - States: Named by their variables, as in `x=2 & y=0`.
+    - Labels: All of them, with `init` and `deadlock`.
+    - Actions: `unnamed` where they have no name; `step#1`, `step#2` where a name is repeated in a state.
+    - State and action rewards: Added up.
+    - A deadlock: A self-loop that earns the state's own rewards, with a warning.
+    - Commands of a `dtmc` that are enabled together: Equally likely.
+    - Several initial states: Equally likely, with a warning.
+    - An update past a variable's range; a command whose probabilities do not sum to 1: An error, with the line and the
+      state.
+    - `mod` by a divisor below 1; an integer to a negative power; a fraction where an integer must stand: The same,
+      unless `&`, `|`, `=>` or `?` skips it.
+    - A quotient of integers, such as `7/2`, as a `const int`, an update or the end of a range: As in Storm, with a
+      warning: the constant is 3.5, and a variable gets 3.
+    - `system ... endsystem`: Refused, unless it joins all the modules with `||`.
+
+    lexjax parses and checks the model, and Storm explores it. Where the two tools differ, the reading is PRISM's:
+    `a=>b=>c` and `x^y^z` group to the right, `-x^2` is `(-x)^2`, `!x=1` is `!(x=1)`, and `mod(-3, 3)` is 0. Comparisons
+    and roundings are in floating point, so `floor(0.29*100)` is 28. Unlike PRISM, lexjax takes negative rewards and
+    Storm's `%`, and a constant probability such as `1-0.7-0.3` is exactly 0.
+
     Args:
         file: the model.
         constants: a value for each constant that the model leaves undefined.

@@ -34,6 +34,31 @@ def estimate(
     Figures computed on the result are estimates, and its `coverage` says how far they can be trusted. An action that
     was never tried is not available in it, nor is one that was seen to lead where nothing was tried.
 
+    How it explores:
+
+    - A `Simulator`, or an `MDP` used only for samples: By going back to states already seen. The actions of one state
+      get the same tries and the same random keys; different states share nothing. If an index hides part of a state, as
+      a bin does, the states to go back to keep being replaced.
+    - A Gymnasium environment, such as Blackjack: By `reset` and `step` alone, along planned routes. It runs at the
+      environment's speed, and far states get fewer tries.
+
+    A `TimeLimit` is lifted while sampling. An environment that truncates episodes by itself is obeyed, and may hide far
+    states. An action that `info["action_mask"]` or `action_masks()` rules out at any visit to a state is not available
+    there.
+
+    The result's `coverage` has `steps`; `least_tried`, five triples of a state, an action and its tries; `left_out`,
+    the number of actions removed; and `unseen_risk`, the largest chance a step that the least-tried usable action could
+    hide, at 95% confidence. `solve`, and `evaluate` for one controller, warn if a tenth of the controller's runs take
+    an action with under 20 tries, within 1 / (1 - discount) steps, from 100 to 1,000.
+
+    Values are compared with the edges of bins in float32, subnormal ones as 0, alike in Python, JAX and the exports.
+
+    A loop among bins with under an eighth of the average state's tries is left out, since it would pass for a safe
+    place.
+
+    `samples` is saved about once a second. A file from another environment, or with other bins or labels, is refused.
+    So is one made with other arguments to the environment or a wrapper; a change inside a function goes unnoticed.
+
     Args:
         env: a `Simulator`; a Gymnasium environment; or an `MDP`, which is only sampled.
         labels: for a Gymnasium environment, as in `from_gymnasium`. A function may also read `step.info`.

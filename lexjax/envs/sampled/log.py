@@ -55,6 +55,26 @@ def from_transitions(
     An action that was never logged in a state is not available there, nor is one that was seen to lead where nothing
     was logged.
 
+    If observations are sequences, give the real environment's `low` and `high` if you will `assess` where it goes
+    further. The controller takes observations and gives actions as the log has them. A name stands for its place in
+    sorted order, from 0. On another table, `evaluate`, `assess` and `rollout` match states by name if one side's names
+    are among the other's, and likewise actions. Otherwise they match by position, with a warning.
+
+    What is done with rows that:
+
+    - Take turns between episodes, or between a vector environment's members: They are told apart.
+    - Are sorted by something else: The pieces of each episode are joined. Without `episode`, that is a guess, with a
+      warning.
+    - Break off where `truncated` or `episode` does not explain it: A warning.
+    - Are shuffled, with no `episode` to go by: lexjax asks for `start`: an observation, a list of equally likely ones,
+      or `{observation: probability}`. It overrides the log.
+    - After every ending go on from its observation, pay nothing and do not terminate: Gymnasium's vector environments
+      record a reset so. They are left out, with a warning, if they are unlike the other steps. `autoreset=True` or
+      `False` settles it.
+
+    Resets cannot be found in shuffled rows. Where an environment resets within the last step, log its final
+    observation.
+
     Args:
         log: a CSV file, a data frame or a dictionary of arrays, with the columns `observation`, `action`, `reward`,
             `next_observation` and `terminated`, and optionally `truncated` and `episode`; or a list of steps, each the
@@ -63,7 +83,8 @@ def from_transitions(
             tells of the state that the step leads to. By default, all other columns that hold true or false.
         start: an observation, a list of them, or `{observation: probability}`. By default, those that begin episodes.
         bins: for observations that are not whole numbers, as in `estimate`.
-        low, high: the range of each coordinate, if it is not that of the log.
+        low: where each coordinate's range begins, if not where the log's does.
+        high: where it ends.
         autoreset: whether the row after each ending is a reset, as in Gymnasium's vector environments, and so is left
             out. By default the log decides, with a warning.
         rewards: a list of columns, or `{name: column}`, in place of `reward`. Without either, those headed

@@ -33,6 +33,40 @@ def save_controller(path: FilePath, controller: AnyController, problem: Problem 
       file with the suffix `.props`.
 
     It replaces no log, no PRISM model of the user's, and no saved samples or study.
+
+    An archive is a zip of NumPy arrays and one JSON file, with a format version and checksums.
+
+    A `.csv` file, in UTF-8, has a row for each choice in each state and memory. States that the controller never met,
+    and those that end the episode, have no rows.
+
+    - `state`, `observation`: The state's name, and the number that `step` takes for it.
+    - `coordinate I from`, `coordinate I below`: With bins only: the ends of coordinate I, to compare in float32; empty
+      where there is none.
+    - `label NAME`: 1 if the label holds; a column for each label in the formulas.
+    - `memory`: 0 at the start, unless two rows of the kind `coin` come first: draw one, and start in its `next_memory`.
+    - `kind`, `action`: `action` with its name or the environment's number for it, or `epsilon`.
+    - `probability`: The chance of this row, when the controller is not heading for the task.
+    - `greedy`: 1 on the choice that is best for reward.
+    - `pursuit`: 1 on the choice that heads for the task. No row has it where the task is hopeless, or without patience.
+    - `next_memory`: The memory after this choice.
+    - `accepting`: 1 if the task's automaton accepts on this step, which ends a pursuit.
+
+    To run the table, draw one of the rows for the state and memory, and go to `next_memory`. After an `epsilon` row,
+    draw again in the same state. With patience N, begin to follow the `pursuit` rows with probability 1/N before each
+    step.
+
+    A name that a spreadsheet would take for a formula, such as `-x` or `=A1`, gets an apostrophe in front.
+
+    A `.prism` or `.pm` file holds the controller and its environment as one Markov chain, in which a transition is one
+    step of the environment. The formulas go into a `.props` file beside it, by their names, such as `safety` and `ltl`.
+    Storm gets the two probabilities of `evaluate` from them, to its own precision.
+
+    - The chain has the environment's labels, the labels `unsafe` and `accepting` for the controller's automata, and the
+      reward structure `reward`. A label that is no PRISM identifier is renamed, with its own name in a comment.
+    - A random start takes one more step, and the properties then begin with `X`.
+    - For a formula with the past, or a HOA file, the property asks the controller's own automaton, which gives a lower
+      bound.
+    - A simulator has no table to export. Use `estimate` first.
     """
     suffix = check_suffix(path)
     check_controller(controller)

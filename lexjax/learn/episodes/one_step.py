@@ -31,6 +31,11 @@ def triple_update(
 ) -> jax.Array:
     """The new value of one entry of a table, after one transition.
 
+    It is the update of episodes, as `choose_action` is their choice. `train(key, problem, Episodic(), steps=0)` gives
+    fresh tables, and `make_controller(problem, replace(run, table=table))` the controller of your own table. The
+    restarts are yours to add: without them a walk stays in the first trap or sink that it meets. `train` is faster: it
+    has a cheaper generator, and orders its reads and writes so that no table is copied.
+
     Args:
         entry: `[4]`, that of the choice taken: `run.table[index, memory, choice]`.
         outcome: from `product_step`.

@@ -35,6 +35,14 @@ def plot_policy(
 ) -> Figure:
     """Draw a controller on its grid, with a panel for each automaton state that it can come to hold.
 
+    - Each memory that the controller can hold outside a trap has a panel, up to 24. Its title gives a shortest series
+      of labels that leads there.
+    - A cell is blank if no run can be there with that memory, or if the controller never is and a formula would fail on
+      the spot.
+    - On large grids the numbers go first, then all arrows but the best; at last one arrow stands for a block of cells.
+    - With patience, a green arrow or ε shows the choice that heads for the task, where that differs from the best for
+      reward.
+
     Args:
         problem: a problem whose environment is a grid.
         controller: one controller for that grid.

@@ -18,6 +18,9 @@ def plot_study(
 
     If it has several learners, `"learners"` compares them.
 
+    The curves show up to six settings, spread over the ranking, with a row a problem; more than four problems are
+    pooled. The heat map pools the runs of a cell over all else, and bins a setting that has more than 16 values.
+
     Args:
         study: from `sweep` or `load_study`.
         x: what runs across the heat map: a varied setting, or `"problem"`. By default, the first that was varied.

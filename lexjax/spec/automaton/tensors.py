@@ -20,6 +20,12 @@ class Automaton(Transitions):
 
     A word is accepted if some run takes accepting edges forever. A state that an ε-move leads to has no ε-move, nor
     has any state after it. In a safety automaton, every edge that does not end in the sink accepts.
+
+    - `formula`: The formula as it was read. For HOA, the file's name and a checksum.
+    - `labels`, `letters`: The labels that it mentions, and the sets of them that the columns stand for.
+    - `next[state, letter]`, `accepting[state, letter]`: The next state, and whether that edge accepts.
+    - `jumps[state]`: Where the state's ε-moves lead, padded with -1.
+    - `sink[state]`: Marks the rejecting sink, if there is one. `num_states` does not count it.
     """
 
     members: tuple["Automaton", ...] = ()  # if the input was a list of rules, the automaton of each
