@@ -77,8 +77,6 @@ class Problem(Batched):
 
     It is a pytree: problems whose arrays have equal shapes can be stacked, and share one compiled program.
 
-    It keeps a copy of its table, and `mdp` hands out a new one, so changing a table changes no problem.
-
     `automata`, like that of a `ProductEnv`, holds all the automata as one set of tensors, over M memories, L letters, E
     ε-moves and F formulas in order of rank. Memory 0 is the start. A letter is a set of labels, and
     `problem.env.letters[s]` is that of state `s`.
