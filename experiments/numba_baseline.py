@@ -121,14 +121,14 @@ def measure(world, clock, shape, rounds, value, leak, floor, paid):
 
 
 @compiled
-def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, first, deadline, s, parts):
+def epochs(world, clock, kept, goal, policy, anchor, leak, paid, chances, first, deadline, s, parts):
     after, earned, advantage = np.zeros(kept.shape, np.uint32), np.zeros(kept.shape, F), np.zeros(kept.shape, F)
-    length, pace, surveyed = 0, s.chance_pace if chances else s.reward_pace, chances and parts.surveys
+    length, pace, surveyed = 0, s.chance_pace if chances else s.reward_pace, not paid and parts.surveys
     while (deadline - clock[0]) // 2 >= max(length, 1):
         length = min(max(2 * length, first), (deadline - clock[0]) // 2)
         if chances:
             leak[:] = s.delay / F(32 * length)
-            cost = np.where(goal[:, None], F(0), leak)
+        cost = np.where(goal[:, None], F(0), (F(1) - paid) * leak)
         mean = measure(
             world, clock, kept.shape, length, anchor if parts.anchors else 0 * anchor, leak, F(-np.inf), paid
         )
@@ -163,7 +163,7 @@ def epochs(world, clock, kept, goal, policy, anchor, cost, leak, paid, chances, 
                     policy[:] = way
         step = np.take_along_axis(advantage, policy[:, None], 1).ravel()
         anchor, advantage = anchor + step, advantage - step[:, None]
-        if np.abs(step).max() <= (s.chance_change if chances else s.reward_change * np.abs(anchor).max()):
+        if np.abs(step).max() <= (s.chance_change if chances else s.reward_change * np.abs(anchor - (1 - paid)).max()):
             break
     return anchor, advantage
 
@@ -192,7 +192,7 @@ def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
         kept = kept & (~sure[:, None] | (offer == 0))
         if not parts.hope or ((settled(sure, no, 0, 0.35)[1] == 0) & ~sure).any():
             timing = rounds(s.epoch), end - rounds(1 - 0.88)
-            level, advantage = epochs(world, clock, kept, sure, policy, level, no, leak, F(0), True, *timing, s, parts)
+            level, advantage = epochs(world, clock, kept, sure, policy, level, leak, F(0), True, *timing, s, parts)
             if parts.ties:
                 level = settled(sure, level[:, None] + advantage, 0, 0.96)[1]
             length = min(rounds(s.watch / 2), end - clock[0])
@@ -201,17 +201,17 @@ def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
             kept = kept & ((np.arange(len(timed)) == policy[:, None]) | (stake == 0) | (regret <= s.tie * stake))
         clock[0] = end
 
-    def total(discount, cost, paid):
-        leak, end = np.where(timed, 1 - F(discount), F(0)), clock[0] + span
-        arguments = kept, sure, kept_policy(), no[:, 0].copy(), cost, leak, F(paid), False, rounds(s.epoch), end
+    def total(discount, paid):
+        leak, end, first = np.where(timed, 1 - F(discount), F(0)), clock[0] + span, no[:, 0] + (1 - paid)
+        arguments = kept, accepting, kept_policy(), first, leak, F(paid), False, rounds(s.epoch), end
         anchor, advantage = epochs(world, clock, *arguments, s, parts)
         clock[0] = end
-        return -(anchor[:, None] + advantage)
+        return (first - anchor)[:, None] - advantage
 
     span //= 3
-    prompt = total(0.99, -F(accepting[:, None] & timed), 0)
-    prompt[rows, policy] += F(1e-30)
-    reward = total(problem.discount, no, 1)
+    prompt = np.maximum(total(0.99, 0), F(1e-30) * (np.arange(len(timed)) == policy[:, None]))
+    own = prompt[rows, policy][:, None]
+    prompt, reward = np.where(prompt > own * (1 + s.slack / 100), 0.99 * own, prompt), total(problem.discount, 1)
     most = reward.max(1, where=kept, initial=-np.inf, keepdims=True)
     paying = kept & (most - reward <= s.slack * (1 - problem.discount) * abs(most))
 

@@ -15,8 +15,8 @@ from lexjax.study.batch import Batch
 from lexjax.study.variants import problem_settings, with_params
 from tests.study import bridge, small
 
-ARGUMENTS = {"vary": {"params.hold": [0.5, 1.0, 0.999]}, "seeds": 2, "steps": 2**12, "curve": 2, "horizon": 20}
-FLAGS = "--vary params.hold=0.5,1,0.999 --seeds 2 --steps 2^12 --curve 2 --horizon 20"
+ARGUMENTS = {"vary": {"params.hold": [0.5, 1.0, 0.999]}, "seeds": 2, "steps": 2**15, "curve": 2, "horizon": 20}
+FLAGS = "--vary params.hold=0.5,1,0.999 --seeds 2 --steps 2^15 --curve 2 --horizon 20"
 NAME = "tests.study.bridge:make_problem"
 
 

@@ -150,7 +150,9 @@ def while_loop(running: Callable[[Any], jax.Array], step: Callable[[Any], Any], 
     def unpack(packed: tuple[jax.Array, list[jax.Array]]) -> Any:
         counters, rest = iter(jnp.unstack(packed[0])), iter(packed[1])
         parts = zip(leaves, small, strict=True)
-        return structure.unflatten(next(counters).astype(like.dtype) if mark else next(rest) for like, mark in parts)
+        return jax.tree.unflatten(
+            structure, [next(counters).astype(a.dtype) if mark else next(rest) for a, mark in parts]
+        )
 
     return unpack(lax.while_loop(lambda now: running(unpack(now)), lambda now: pack(step(unpack(now))), pack(start)))
 

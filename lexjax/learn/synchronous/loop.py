@@ -113,9 +113,8 @@ def _advance(problem: Problem, training: Training, rounds: jax.Array) -> Trainin
     numbers, settings = jax.tree.flatten(training.hyper)
 
     def train(block: Block, runs: Training) -> Training:
-        return replace(
-            _train(block, replace(runs, hyper=settings.unflatten(jnp.unstack(runs.hyper)))), hyper=runs.hyper
-        )
+        hyper = jax.tree.unflatten(settings, jnp.unstack(runs.hyper))
+        return replace(_train(block, replace(runs, hyper=hyper)), hyper=runs.hyper)
 
     def many(varies: list[bool], problem: Problem, runs: Training, _: jax.Array) -> Training:
         return block_by_block(train, varies, problem, runs)
@@ -144,8 +143,8 @@ def _train(block: Block, runs: Training) -> Training:
         """Take the runs in the earliest stage to its end, or on a simulator through one round of it."""
         (state, held), turns = carry, turn(carry[0])
         (rank, which), mine = divmod(turns.min(), _STAGES), turns == turns.min()
-        kinds = (jnp.broadcast_to(kind, mine.shape) for kind in (rank < formulas, rank > formulas))
-        objective = Objective(*kinds, None, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1])
+        formula, reward = (jnp.broadcast_to(kind, mine.shape) for kind in (rank < formulas, rank > formulas))
+        objective = Objective(formula, reward, None, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1])
         paid = jnp.maximum(rank - formulas - 1, 0) if block.first.env.num_rewards > 1 else 0
         if table:
             draw_pass, until = table(paid), runs.done

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 
 from lexjax.learn._xla.arithmetic import unfused
 from lexjax.learn._xla.runs_last import best_of, chosen, clamp, once, where
-from lexjax.learn.synchronous.settings import Synchronous
 
 
 class Sample(NamedTuple):
@@ -64,16 +63,15 @@ def measure(mean: jax.Array, observed: jax.Array, sample: Sample) -> jax.Array:
     return mean + unfused(sample.weight * (observed - mean))
 
 
-def follow(epoch: Epoch, sample: Sample, discount: jax.Array, hyper: Synchronous, kept: Any = None) -> Epoch:
+def follow(epoch: Epoch, sample: Sample, discount: jax.Array, pace: Any, recent: Any, kept: Any = None) -> Epoch:
     """Move the values towards those of the policy. Given the `kept` choices, it takes their least average.
 
     No target takes a minimum. Where the controller can wait, the least of noisy numbers would keep its luck for good.
     """
     target = once(epoch.residual + unfused(discount * sample.after(epoch.change)))
-    step_size = once(jnp.minimum(sample.weight / hyper.recent, 0.5))
+    step_size = once(jnp.minimum(sample.weight / recent, 0.5))
     advantage = once(epoch.advantage + unfused(step_size * (target - epoch.advantage)))
     policy = epoch.policy if kept is None else once(better(jnp.where(kept, advantage, jnp.inf), epoch.policy))
-    pace = hyper.chance_pace if kept is None else hyper.reward_pace
     change = epoch.change + unfused(pace * (chosen(target, policy) - epoch.change))
     return Epoch(epoch.anchor, epoch.residual, policy, change, advantage)
 

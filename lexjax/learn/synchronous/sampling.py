@@ -52,6 +52,7 @@ def on_table(block: Block, seed: jax.Array) -> Callable[[Any], DrawPass]:
     """`on_table(block, seed)(paid)` draws any pass, with the reward of the rank `paid`."""
     env, moves = block.first.env, _moves(block, None)
     first = draw(open_stream(seed, jnp.int32(-1)), jnp.arange(env.shape[0], dtype=jnp.int32)[:, None])[0]
+    assert isinstance(env, TableSampler)
     if env.successors.shape[-1] > _FEW:
         return lambda paid: partial(_by_stepping, block, moves, first, paid)
     thresholds, successors, rewards = block.lift(

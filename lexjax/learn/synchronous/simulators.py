@@ -81,8 +81,8 @@ def _refresh(env: Any, held: Held, there: Any, successors: jax.Array, words: Wor
         many = jnp.concatenate([many.reshape(successors.size, *old.shape[1:]), jnp.asarray(one)[None]])
         return jnp.where(taken.reshape(-1, *[1] * (old.ndim - 1)), many[jnp.maximum(won, 0) & low], old)
 
-    new = jax.tree.map(winners, (held.states, older), (there, ages[:-1]), (start, ages[-1]))
-    return Held(*new, held.found | taken, held.searching)
+    chosen, ages = jax.tree.map(winners, (held.states, older), (there, ages[:-1]), (start, ages[-1]))
+    return Held(chosen, ages, held.found | taken, held.searching)
 
 
 def self_contained(env: Sampler) -> Sampler:

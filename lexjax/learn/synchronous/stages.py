@@ -1,7 +1,8 @@
 """The default learner: a fold over the objectives, each learned on the choices that those before it kept.
 
-    a formula:           BEGIN → SURE → HOPE → (MEASURE → FOLLOW)+ → TIES → STAKES → END
-    pursuit, a reward:   BEGIN → (MEASURE → IMPROVE)+ → END
+    a formula:   BEGIN → SURE → HOPE → (MEASURE → FOLLOW)+ → TIES → STAKES → END
+    pursuit:     BEGIN → (MEASURE → FOLLOW)+ → END
+    a reward:    BEGIN → (MEASURE → IMPROVE)+ → END
 
 A stage is some rounds of passes, and then a hand-over to the next. Axes as in `passes.py`.
 """
@@ -28,7 +29,7 @@ _TINY = 1e-30
 
 
 class Objective(NamedTuple):
-    """The one that is being learned. Pursuit, of the task's next acceptance, stands between formulas and rewards."""
+    """The one that is being learned. Pursuit, of the task's next acceptances, stands between formulas and rewards."""
 
     formula: Any  # bool []
     paid: Any  # bool [] it is a reward
@@ -118,10 +119,11 @@ def measure(state: Learning, objective: Objective, hyper: Synchronous, run_round
 def follow(state: Learning, objective: Objective, hyper: Synchronous, run_round: Round) -> Learning:
     """FOLLOW: the least average chance may go round for ever, so a survey of the averages gives each next policy."""
     discount = 1 - _leak(state, objective, hyper)
+    pace = jnp.where(objective.formula, hyper.chance_pace, hyper.reward_pace)
 
     def one_pass(tables: tuple[Epoch, Survey], sample: Sample) -> tuple[Epoch, Survey]:
         epoch, survey = tables
-        return passes.follow(epoch, sample, discount, hyper), passes.survey(survey, sample)
+        return passes.follow(epoch, sample, discount, pace, hyper.recent), passes.survey(survey, sample)
 
     epoch, survey = run_round(one_pass, (state.epoch, state.survey))
     done = (survey.level == state.survey.level).all(0)
@@ -131,9 +133,9 @@ def follow(state: Learning, objective: Objective, hyper: Synchronous, run_round:
 
 
 def improve(state: Learning, objective: Objective, hyper: Synchronous, run_round: Round) -> Learning:
-    """IMPROVE: under a discount, the least average gives the policy."""
+    """IMPROVE: for a reward, the least average gives the policy."""
     discount = 1 - _leak(state, objective, hyper)
-    one_pass = partial(passes.follow, discount=discount, hyper=hyper, kept=state.kept)
+    one_pass = partial(passes.follow, discount=discount, pace=hyper.reward_pace, recent=hyper.recent, kept=state.kept)
     return state._replace(epoch=run_round(one_pass, state.epoch), over=state.clock + 1 - state.began >= state.length)
 
 
@@ -141,8 +143,8 @@ def improve(state: Learning, objective: Objective, hyper: Synchronous, run_round
 
 
 def after_begin(state: Learning, objective: Objective, hyper: Synchronous) -> Learning:
-    """A formula first asks where it can be made sure, so that every risk has the full price of 1."""
-    state = _anchored(state, objective.formula)._replace(goal=objective.accepting, length=0 * state.length)
+    """All but a reward start at certain failure. A formula first asks where it can be made sure, at that price."""
+    state = _anchored(state, ~objective.paid)._replace(goal=objective.accepting, length=0 * state.length)
     return _next_epoch(state, objective, hyper, ~objective.formula, jnp.where(objective.formula, SURE, END))
 
 
@@ -162,10 +164,9 @@ def after_hope(state: Learning, objective: Objective, hyper: Synchronous) -> Lea
 def after_measure(state: Learning, objective: Objective, hyper: Synchronous) -> Learning:
     """Add to the residual what is known without sampling."""
     epoch, leak = state.epoch, _leak(state, objective, hyper)
-    pursued = ~objective.paid & objective.accepting & objective.timed
-    cost = jnp.where(objective.formula, jnp.where(state.goal, 0, leak), -_cost(pursued))
+    cost = jnp.where(objective.paid | state.goal, 0, leak)
     epoch = epoch._replace(residual=epoch.residual + (cost - unfused(leak * epoch.anchor)))
-    return state._replace(epoch=epoch, stage=jnp.where(objective.formula, FOLLOW, IMPROVE))
+    return state._replace(epoch=epoch, stage=jnp.where(objective.paid, IMPROVE, FOLLOW))
 
 
 def after_epoch(state: Learning, objective: Objective, hyper: Synchronous) -> Learning:
@@ -173,7 +174,8 @@ def after_epoch(state: Learning, objective: Objective, hyper: Synchronous) -> Le
     anchor, _, policy, change, advantage = state.epoch
     step = chosen(advantage, policy)
     epoch = Epoch(anchor + step, jnp.zeros_like(advantage), policy, jnp.zeros_like(change), advantage - step)
-    far = jnp.where(objective.formula, hyper.chance_change, hyper.reward_change * jnp.abs(epoch.anchor).max(0))
+    total = jnp.abs(epoch.anchor - _cost(~objective.paid)).max(0)
+    far = jnp.where(objective.formula, hyper.chance_change, hyper.reward_change * total)
     moved = jnp.abs(step).max(0) > far
     return _next_epoch(state._replace(epoch=epoch), objective, hyper, moved, jnp.where(objective.formula, TIES, END))
 
@@ -196,8 +198,11 @@ def after_end(state: Learning, objective: Objective, hyper: Synchronous) -> Lear
     anchor, _, policy, _, advantage = state.epoch
     worse = jnp.minimum(anchor + jnp.maximum(advantage, unfused(anchor * 2.0**-22) + _TINY), 1)
     chance = jnp.where(state.kept, anchor, jnp.where(advantage > 0, worse, 1))
-    # Where no acceptance is in sight, pursuit follows the last formula's way.
-    costs = anchor + advantage - jnp.where(~objective.paid & (choices_like(advantage) == policy), _TINY, 0)
+    # Pursuit must end, so nothing may look better than its policy, even where no acceptance is in sight.
+    late = jnp.minimum(anchor - 1 + advantage, -_cost(choices_like(advantage) == policy) * _TINY)
+    own = chosen(late, policy)
+    late = jnp.where(late < own * (1 + unfused(hyper.slack * (1 - PURSUIT_DISCOUNT))), PURSUIT_DISCOUNT * own, late)
+    costs = jnp.where(objective.paid, anchor + advantage, late)
     ranks = choices_like(state.q)
     tied = _regret(state) <= hyper.slack * (1 - objective.discount) * jnp.abs(anchor)
     return state._replace(

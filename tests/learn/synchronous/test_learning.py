@@ -1,5 +1,7 @@
 """Controllers from passes, on problems made to trip a moving average. Each is judged exactly."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import lexjax
 from experiments.random_problems import draw_ledges
 from lexjax.exact.verdict import solved
 from tests.learn.problems import bridge, keys
+from tests.study.bridge import BRIDGE
 
 ENDS = {
     "won": {"labels": ["a"], "actions": {"stay": {"won": 1}}},
@@ -122,3 +125,10 @@ def test_a_second_reward_breaks_the_ties_of_the_first():
     objectives = [{"reward": "gold"}, {"reward": "gems"}]
     problem = lexjax.make_problem(lexjax.from_states({"here": {"actions": actions}}, "here"), objectives=objectives)
     assert lexjax.make_controller(problem, lexjax.train(jax.random.key(0), problem)).greedy.item() == 1
+
+
+def test_noise_never_makes_waiting_the_way_to_the_task():
+    """On a simulator with few passes, a lucky estimate can make waiting look sooner than the gamble."""
+    problem = lexjax.make_problem(replace(BRIDGE, params={"hold": 0.5, "pay": 1}), ltl="F over")
+    runs = jax.vmap(lambda key: lexjax.train(key, problem, steps=2**16))(keys(8))
+    assert np.all(lexjax.make_controller(problem, runs).pursuit[:, :2, 0] == 1)

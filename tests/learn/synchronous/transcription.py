@@ -75,9 +75,10 @@ class Learner:
                 mean += 1 / F(n) * (observe(after, reward) - mean)
         return mean
 
-    def epochs(self, anchor, goal=None, cost=0, leak=None, paid=0):
-        """For chances if there is a `goal`. It gives the anchor, the advantages and the last leak."""
-        chances, advantage, length = goal is not None, np.zeros(self.kept.shape, F), 0
+    def epochs(self, anchor, goal=None, leak=None):
+        """For a formula if no `leak` is given, and for a reward if no `goal`. It gives anchor, advantage and leak."""
+        chances, searches = leak is None, goal is not None
+        advantage, length = np.zeros(self.kept.shape, F), 0
         pace, deadline = (self.s["chance_pace"], self.by(0.88)) if chances else (self.s["reward_pace"], self.end)
         self.keep_policy()
         while True:
@@ -87,15 +88,15 @@ class Learner:
             length = longer
             if chances:
                 leak = self.s["delay"] / F(32 * length)
-                cost = np.where(goal, F(0), leak)[:, None]
+            cost, paid = (np.where(goal[:, None], F(0), leak), 0) if searches else (0, 1)
 
-            def observe(after, reward, anchor=anchor, leak=leak):
+            def observe(after, reward, anchor=anchor, leak=leak, paid=paid):
                 return (1 - leak) * (anchor[after] - anchor[:, None]) - paid * reward
 
             residual = self.mean(length, observe) + (cost - leak * anchor[:, None])
             change, n, offer = 0 * anchor, 0, None
             for _ in range(length):
-                if chances:
+                if searches:
                     if offer is None:
                         toll, way = self.price(anchor[:, None] + advantage), self.policy
                         offer = np.where(goal[:, None], toll, F(1))
@@ -104,16 +105,17 @@ class Learner:
                     n += 1
                     target = residual + (1 - leak) * change[after]
                     advantage = advantage + min(1 / F(n) / self.s["recent"], F(0.5)) * (target - advantage)
-                    if chances:
+                    if searches:
                         offer, way = self.search(toll, offer, way, after)
                     else:
                         self.policy = self.better(np.where(self.kept, advantage, np.inf), self.policy)
                     change = change + pace * (target[self.rows, self.policy] - change)
-                if chances and np.array_equal(level, offer.min(1)):
+                if searches and np.array_equal(level, offer.min(1)):
                     self.policy, offer = way, None
             step = advantage[self.rows, self.policy]
             anchor, advantage = anchor + step, advantage - step[:, None]
-            if abs(step).max() <= (self.s["chance_change"] if chances else self.s["reward_change"] * abs(anchor).max()):
+            total = abs(anchor - searches).max()
+            if abs(step).max() <= (self.s["chance_change"] if chances else self.s["reward_change"] * total):
                 break
         return anchor, advantage, leak
 
@@ -135,17 +137,19 @@ class Learner:
         self.kept = self.kept & (way | (stake == 0) | (regret <= self.s["tie"] * stake))
         return level
 
-    def total(self, end, discount, cost=0, paid=0):
-        """Each choice's least discounted cost."""
+    def total(self, end, discount, goal=None):
+        """Each choice's promptness, or with no `goal` its reward."""
         self.begin(end)
-        zeros = np.zeros(len(self.kept), F)
-        anchor, advantage, _ = self.epochs(zeros, None, cost, np.where(self.timed, 1 - F(discount), F(0)), paid)
-        return anchor[:, None] + advantage
+        first = np.full(len(self.kept), goal is not None, F)
+        anchor, advantage, _ = self.epochs(first, goal, np.where(self.timed, 1 - F(discount), F(0)))
+        return (first - anchor)[:, None] - advantage
 
 
 def learn(sample, available, timed, safe, accepting, discount, settings, rounds):
     """The kept choices; each state's risk and loss; and each choice's promptness and reward."""
     learner, ends = Learner(sample, available, timed, settings), [ceil(rounds * end / 8) for end in (3, 6, 7, 8)]
     risk, loss = learner.formula(safe, ends[0]), learner.formula(accepting, ends[1])
-    prompt = -learner.total(ends[2], 0.99, cost=-F(accepting[:, None] & timed))
-    return learner.kept, risk, loss, prompt, -learner.total(ends[3], discount, paid=1)
+    prompt = np.maximum(learner.total(ends[2], 0.99, accepting), 0)
+    own = prompt[learner.rows, learner.policy][:, None]
+    prompt = np.where(prompt > own * (1 + learner.s["slack"] * F(0.01)), F(0.99) * own, prompt)
+    return learner.kept, risk, loss, prompt, learner.total(ends[3], discount)
