@@ -121,14 +121,14 @@ def measure(world, clock, shape, rounds, value, leak, floor, paid):
 
 
 @compiled
-def epochs(world, clock, kept, goal, policy, anchor, leak, paid, chances, first, deadline, s, parts):
+def epochs(world, clock, kept, goal, policy, anchor, costly, leak, paid, chances, first, deadline, s, parts):
     after, earned, advantage = np.zeros(kept.shape, np.uint32), np.zeros(kept.shape, F), np.zeros(kept.shape, F)
     length, pace, surveyed = 0, s.chance_pace if chances else s.reward_pace, not paid and parts.surveys
     while (deadline - clock[0]) // 2 >= max(length, 1):
         length = min(max(2 * length, first), (deadline - clock[0]) // 2)
         if chances:
             leak[:] = s.delay / F(32 * length)
-        cost = np.where(goal[:, None], F(0), (F(1) - paid) * leak)
+        cost = costly[:, None] * leak
         mean = measure(
             world, clock, kept.shape, length, anchor if parts.anchors else 0 * anchor, leak, F(-np.inf), paid
         )
@@ -192,7 +192,9 @@ def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
         kept = kept & (~sure[:, None] | (offer == 0))
         if not parts.hope or ((settled(sure, no, 0, 0.35)[1] == 0) & ~sure).any():
             timing = rounds(s.epoch), end - rounds(1 - 0.88)
-            level, advantage = epochs(world, clock, kept, sure, policy, level, leak, F(0), True, *timing, s, parts)
+            level, advantage = epochs(
+                world, clock, kept, sure, policy, level, F(~sure), leak, F(0), True, *timing, s, parts
+            )
             if parts.ties:
                 level = settled(sure, level[:, None] + advantage, 0, 0.96)[1]
             length = min(rounds(s.watch / 2), end - clock[0])
@@ -203,7 +205,8 @@ def learn(key, problem, hyper, parts=Parts()):  # noqa: B008
 
     def total(discount, paid):
         leak, end, first = np.where(timed, 1 - F(discount), F(0)), clock[0] + span, no[:, 0] + (1 - paid)
-        arguments = kept, accepting, kept_policy(), first, leak, F(paid), False, rounds(s.epoch), end
+        costly = np.where(accepting, F(~formulas[0]) / 2, F(1)) * first
+        arguments = kept, accepting, kept_policy(), first, costly, leak, F(paid), False, rounds(s.epoch), end
         anchor, advantage = epochs(world, clock, *arguments, s, parts)
         clock[0] = end
         return (first - anchor)[:, None] - advantage

@@ -131,6 +131,7 @@ def _train(block: Block, runs: Training) -> Training:
     """Bring each run's clock up to `done`."""
     hyper, ends, table = runs.hyper, runs.ends, None if runs.held else on_table(block, runs.seed)
     accepting = block.lift(lambda problem: problem.automata, _accepting)
+    unsafe = jnp.tile(block.lift(lambda problem: problem.automata.unsafe), (block.first.env.shape[0], 1))
     discount = block.lift(lambda problem: problem.discount, jnp.float32)
     timed, formulas = choices_like(runs.learning.kept) < block.first.env.shape[1], len(accepting) - 1
 
@@ -144,7 +145,9 @@ def _train(block: Block, runs: Training) -> Training:
         (state, held), turns = carry, turn(carry[0])
         (rank, which), mine = divmod(turns.min(), _STAGES), turns == turns.min()
         formula, reward = (jnp.broadcast_to(kind, mine.shape) for kind in (rank < formulas, rank > formulas))
-        objective = Objective(formula, reward, None, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1])
+        objective = Objective(
+            formula, reward, None, unsafe, timed, discount, ends[rank + 1] - ends[rank], ends[rank + 1]
+        )
         paid = jnp.maximum(rank - formulas - 1, 0) if block.first.env.num_rewards > 1 else 0
         if table:
             draw_pass, until = table(paid), runs.done

@@ -34,6 +34,7 @@ class Objective(NamedTuple):
     formula: Any  # bool []
     paid: Any  # bool [] it is a reward
     accepting: Any  # bool [X] a safety rule accepts wherever it is not yet broken
+    unsafe: Any  # bool [X] the first safety rule is broken
     timed: Any  # bool [C, 1] false for ε-moves
     discount: Any  # float32 [] the problem's
     span: Any  # int32 [] its rounds in the budget
@@ -164,7 +165,9 @@ def after_hope(state: Learning, objective: Objective, hyper: Synchronous) -> Lea
 def after_measure(state: Learning, objective: Objective, hyper: Synchronous) -> Learning:
     """Add to the residual what is known without sampling."""
     epoch, leak = state.epoch, _leak(state, objective, hyper)
-    cost = jnp.where(objective.paid | state.goal, 0, leak)
+    # In pursuit an acceptance counts half once the rule is broken, so a failure that must come is put off.
+    in_goal = jnp.where(objective.unsafe & ~objective.formula, unfused(leak / 2), 0)
+    cost = jnp.where(objective.paid, 0, jnp.where(state.goal, in_goal, leak))
     epoch = epoch._replace(residual=epoch.residual + (cost - unfused(leak * epoch.anchor)))
     return state._replace(epoch=epoch, stage=jnp.where(objective.paid, IMPROVE, FOLLOW))
 

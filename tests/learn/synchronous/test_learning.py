@@ -132,3 +132,10 @@ def test_noise_never_makes_waiting_the_way_to_the_task():
     problem = lexjax.make_problem(replace(BRIDGE, params={"hold": 0.5, "pay": 1}), ltl="F over")
     runs = jax.vmap(lambda key: lexjax.train(key, problem, steps=2**16))(keys(8))
     assert np.all(lexjax.make_controller(problem, runs).pursuit[:, :2, 0] == 1)
+
+
+def test_a_failure_that_must_come_is_put_off_where_nothing_else_is_at_stake():
+    actions = {"rash": {"up": 0.9, "down": 0.1}, "wary": {"up": 0.99, "down": 0.01}}
+    states = {"up": {"actions": actions}, "down": {"labels": ["down"], "actions": {"lie": {"down": 1}}}}
+    problem = lexjax.make_problem(lexjax.from_states(states, "up"), safety="G !down")
+    assert lexjax.make_controller(problem, lexjax.train(jax.random.key(0), problem)).greedy[0, 0] == 1

@@ -75,7 +75,7 @@ class Learner:
                 mean += 1 / F(n) * (observe(after, reward) - mean)
         return mean
 
-    def epochs(self, anchor, goal=None, leak=None):
+    def epochs(self, anchor, goal=None, leak=None, unsafe=False):
         """For a formula if no `leak` is given, and for a reward if no `goal`. It gives anchor, advantage and leak."""
         chances, searches = leak is None, goal is not None
         advantage, length = np.zeros(self.kept.shape, F), 0
@@ -88,7 +88,7 @@ class Learner:
             length = longer
             if chances:
                 leak = self.s["delay"] / F(32 * length)
-            cost, paid = (np.where(goal[:, None], F(0), leak), 0) if searches else (0, 1)
+            cost, paid = (leak * np.where(goal, F(unsafe) / 2, F(1))[:, None], 0) if searches else (0, 1)
 
             def observe(after, reward, anchor=anchor, leak=leak, paid=paid):
                 return (1 - leak) * (anchor[after] - anchor[:, None]) - paid * reward
@@ -137,11 +137,11 @@ class Learner:
         self.kept = self.kept & (way | (stake == 0) | (regret <= self.s["tie"] * stake))
         return level
 
-    def total(self, end, discount, goal=None):
+    def total(self, end, discount, goal=None, unsafe=False):
         """Each choice's promptness, or with no `goal` its reward."""
         self.begin(end)
         first = np.full(len(self.kept), goal is not None, F)
-        anchor, advantage, _ = self.epochs(first, goal, np.where(self.timed, 1 - F(discount), F(0)))
+        anchor, advantage, _ = self.epochs(first, goal, np.where(self.timed, 1 - F(discount), F(0)), unsafe)
         return (first - anchor)[:, None] - advantage
 
 
@@ -149,7 +149,7 @@ def learn(sample, available, timed, safe, accepting, discount, settings, rounds)
     """The kept choices; each state's risk and loss; and each choice's promptness and reward."""
     learner, ends = Learner(sample, available, timed, settings), [ceil(rounds * end / 8) for end in (3, 6, 7, 8)]
     risk, loss = learner.formula(safe, ends[0]), learner.formula(accepting, ends[1])
-    prompt = np.maximum(learner.total(ends[2], 0.99, accepting), 0)
+    prompt = np.maximum(learner.total(ends[2], 0.99, accepting, ~safe), 0)
     own = prompt[learner.rows, learner.policy][:, None]
     prompt = np.where(prompt > own * (1 + learner.s["slack"] * F(0.01)), F(0.99) * own, prompt)
     return learner.kept, risk, loss, prompt, learner.total(ends[3], discount)
