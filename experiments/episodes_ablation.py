@@ -3,7 +3,7 @@
 import argparse
 
 import lexjax
-from experiments.learner_success import EXAMPLES, share
+from experiments.learner_success import FOR_EPISODES, share
 from experiments.random_problems import REPORT_SEED, draw_problems
 from experiments.timing import print_table
 from lexjax.learn.learners import PRESETS
@@ -16,7 +16,7 @@ CHANGES = {
     "three tables: no loss, and a tolerance on ltl": NO_LOSS_TABLE
     | {"ltl_tolerance.start": 0.5, "ltl_tolerance.end": 0.04},
     "no interest": {"safety_interest": 0, "loss_interest": 0},
-    "no scaling with the budget": {f"{name}.scaling": 0 for name in decaying(lexjax.Hyper())},
+    "no scaling with the budget": {f"{name}.scaling": 0 for name in decaying(lexjax.Episodic())},
     "no undoing": {"undo": False},
     "ε-moves judged for safety": {"safe_jumps": False},
     "counterfactual updates": {"counterfactual": True},
@@ -28,7 +28,7 @@ CHANGES = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, help="only the first so many; counterfactual updates are slow")
-    parser.add_argument("--examples", nargs="+", default=EXAMPLES)
+    parser.add_argument("--examples", nargs="+", default=FOR_EPISODES)
     parser.add_argument("--seeds", type=int, default=4, help="for each example")
     parser.add_argument("--example-steps", type=int, default=2**20)
     parser.add_argument("--problems", type=int, default=48)
@@ -39,7 +39,7 @@ def main():
 
     def rows():
         for name, changes in list(CHANGES.items())[: options.rows]:
-            hyper = with_settings(lexjax.Hyper(), changes)
+            hyper = with_settings(lexjax.Episodic(), changes)
             row = [name, share(lexjax.sweep(options.examples, None, hyper=hyper, **each_example).table)]
             yield row + (
                 [share(lexjax.sweep(problems, steps=options.problem_steps, hyper=hyper).table)] if problems else []

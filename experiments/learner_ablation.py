@@ -11,7 +11,7 @@ import numpy as np
 
 import lexjax
 from experiments.families import add_options, drawn, short_at
-from experiments.learner_success import EXAMPLES
+from experiments.learner_success import THREE_RANKS
 from experiments.numba_baseline import Parts, as_controller, check_agreement, learn
 from experiments.timing import print_table
 
@@ -31,13 +31,12 @@ CHANGES = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--counts", nargs="+", default=["ledges=40", "fresh=100", "large=20", "plants=20"])
+    parser.add_argument("--counts", nargs="+", default=["ledges=20", "fresh=40", "large=8", "plants=10"])
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(CHANGES)))
     add_options(parser)
     options = parser.parse_args()
     check_agreement(lexjax.load_problem("safe_yet_effective"))
-    short = [problem for problem in map(lexjax.load_problem, EXAMPLES) if not problem.vocabulary.value.listed]
-    families = {"examples": [(problem, lexjax.solve(problem)) for problem in short]}
+    families = {"examples": [(problem, lexjax.solve(problem)) for problem in map(lexjax.load_problem, THREE_RANKS)]}
     families |= {name: drawn(name, int(n), options) for name, n in (each.split("=") for each in options.counts)}
 
     def row(name):

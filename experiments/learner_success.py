@@ -14,6 +14,8 @@ from experiments.timing import print_table
 from lexjax.io.problem_file import examples
 
 EXAMPLES = list(examples())
+THREE_RANKS = [name for name in EXAMPLES if not lexjax.load_problem(name).vocabulary.value.listed]
+FOR_EPISODES = [name for name in THREE_RANKS if name != "retreat"]  # Episodes do not solve that one.
 
 
 def share(runs):

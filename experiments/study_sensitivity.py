@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 import lexjax
-from experiments.learner_success import EXAMPLES
+from experiments.learner_success import FOR_EPISODES
 from experiments.timing import print_table
 from lexjax.learn.settings import settings
 from lexjax.study.summary import intervals
@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--steps", type=int, default=2**20)
-    parser.add_argument("--problems", nargs="+", default=EXAMPLES)
+    parser.add_argument("--problems", nargs="+", default=FOR_EPISODES)
     parser.add_argument("--images", type=Path, default=Path("docs/images"))
     flags = parser.parse_args()
     lexjax.use_all_cores()
