@@ -50,7 +50,7 @@ def step_all(env: Any, stream: Bits, held: Held, passes: int) -> tuple[jax.Array
         held, first = carry[0], number * (states + 1)
         there, rewards = step(draw(stream, first + here)[:2], held.states, jnp.arange(actions, dtype=jnp.int32))
         successors = jax.vmap(jax.vmap(env.index))(there)
-        known = jnp.where(held.found & held.found[successors], successors, here)
+        known = jnp.where(held.found[None] & held.found[successors], successors, here[None])
         held = _refresh(env, held, there, successors, draw(stream, first + states))
         return (held, carry[1] + rewards), known.astype(np.min_scalar_type(states))
 
