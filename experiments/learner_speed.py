@@ -26,14 +26,16 @@ CORES = os.sched_getaffinity(0)
 
 def call(checkout, *arguments, cores=CORES, **variables):
     """The output of Python, with the lexjax of a checkout."""
-    return subprocess.run(
+    os.sched_setaffinity(0, cores)  # It is inherited.
+    output = subprocess.run(
         [sys.executable, *map(str, arguments)],
         env=os.environ | {"PYTHONPATH": str(checkout), **variables},
         cwd=checkout,
-        preexec_fn=lambda: os.sched_setaffinity(0, cores),
         capture_output=True,
         check=True,
     ).stdout
+    os.sched_setaffinity(0, {min(CORES)})
+    return output
 
 
 def training(checkout, repeats, runs, *sources):

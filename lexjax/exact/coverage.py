@@ -21,7 +21,11 @@ _HORIZONS = (100, 1000)  # A run is followed for 1 / (1 - discount) steps, withi
 
 
 def warn_if_thin(
-    mdp: MDP, product: EnvironmentProduct, close: Callable[[EnvironmentProduct], ClosedLoop], discount: float
+    mdp: MDP,
+    product: EnvironmentProduct,
+    close: Callable[[EnvironmentProduct], ClosedLoop],
+    discount: float,
+    stacklevel: int = 3,
 ) -> None:
     """Warn if many runs take an action that was seldom tried. `close` puts one controller on a product."""
     tries = product_tries(product, mdp)
@@ -39,5 +43,5 @@ def warn_if_thin(
             f"The samples are thin where the controller goes: within {horizon:,} steps, {first.sum():.0%} of its runs "
             f"take an action that was tried fewer than {FEW} times, as in state {state}. Its figures may be far too "
             "good. Give more samples, or judge it in the real environment with lexjax.assess.",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )

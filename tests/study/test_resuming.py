@@ -96,6 +96,6 @@ def test_it_keeps_its_automata_if_the_compiler_now_gives_others(tmp_path, slices
     grown.next[0] = np.where(grown.next[0] == 0, len(source.task.next), grown.next[0])  # A twin of the first state.
     problem = assemble(source.mdp, source.safety, grown, source.discount)
     assert len(problem.automata.next) > len(lexjax.load_problem("thin_ice").automata.next)
-    monkeypatch.setattr("lexjax.study.manifest.make_problem", lambda *_: problem)
+    monkeypatch.setattr("lexjax.study.manifest.make_problem", lambda *_, **__: problem)
     lexjax.sweep({"thin_ice": problem}, out=stopped("flags", tmp_path))
     assert sum(rounds for _, rounds in slices) == 4
