@@ -139,3 +139,15 @@ def test_a_failure_that_must_come_is_put_off_where_nothing_else_is_at_stake():
     states = {"up": {"actions": actions}, "down": {"labels": ["down"], "actions": {"lie": {"down": 1}}}}
     problem = lexjax.make_problem(lexjax.from_states(states, "up"), safety="G !down")
     assert lexjax.make_controller(problem, lexjax.train(jax.random.key(0), problem)).greedy[0, 0] == 1
+
+
+def test_the_long_watch_sees_a_leak_that_a_short_one_misses():
+    actions = {"slow": {"road": 1}, "fast": {"road": 1 - 2e-4, "lost": 2e-4, "reward": 1}}
+    states = {"road": {"actions": actions}, "lost": {"labels": ["lost"], "actions": {"stay": {"lost": 1}}}}
+    problem = lexjax.make_problem(lexjax.from_states(states, "road"), safety="G !lost")
+
+    def safe(watch):
+        runs = [lexjax.train(key, problem, lexjax.Synchronous(watch=watch)) for key in keys(6)]
+        return [lexjax.evaluate(problem, lexjax.make_controller(problem, run)).safety == 1 for run in runs]
+
+    assert all(safe(lexjax.Synchronous().watch)) and not all(safe(0.0025))
