@@ -82,7 +82,7 @@ class AnyController(Batched):
 
 def with_rates(controller: Any, dtype: type) -> Any:
     """With a `mix` and a `patience` for each member. `replace` may have set one number for a whole batch."""
-    rates = {name: np.asarray(getattr(controller, name), dtype) for name in ("mix", "patience")}
+    rates: dict[str, Any] = {name: np.asarray(getattr(controller, name), dtype) for name in ("mix", "patience")}
     return replace(controller, **{name: np.broadcast_to(rate, controller.batch_shape) for name, rate in rates.items()})
 
 

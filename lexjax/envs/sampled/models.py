@@ -39,7 +39,7 @@ class TableModel:
         names = mdp.names
         actions = (lambda seen: names.actions[shown[seen] if len(names.actions) > 1 else 0]) if names.actions else None
         naming = Naming(names.labels, lambda seen: names.state(shown[seen]), actions, names.spaces, names.mismatch)
-        absent = tuple(compress(names.labels, ~mdp.labels.any(axis=0)))
+        absent = tuple(compress(names.labels, np.ravel(~mdp.labels.any(axis=0))))
         naming = naming._replace(rewards=names.rewards, reward_chosen=names.reward_chosen, absent=absent)
         self.tally = Tally(naming, mdp.num_actions)
         self.source = _digest(mdp.successors, mdp.probabilities, mdp.rewards, mdp.start)

@@ -125,7 +125,7 @@ class Walker:
         reader = self._reader
         shown = self._spaces.checked_number(reader.observation)
         if self._spaces.hashed:
-            checksum = zlib.crc32(np.array(self._spaces.values(reader.observation), np.int32))
+            checksum = zlib.crc32(np.array(self._spaces.values(reader.observation), np.int32).tobytes())
             if self._checksums.setdefault(shown, checksum) != checksum:
                 raise InputError(
                     f"Two of the {len(self._checksums):,} different observations so far have one hash. Wrap the "
