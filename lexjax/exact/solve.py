@@ -131,7 +131,7 @@ def _finish(fold: Fold, spending: bool, mix: float, patience: Patience, fallback
     values = ranked_values(problem.objectives, ranks.best, wait, accurate=ranks.accurate, period=period)
     strict = all(each.at_least is None for each in problem.objectives)  # One side of a coin may fail by choice.
     if strict and problem.objectives[0].kind == "safety" and not values.safety and table_of(problem).num_actions > 1:
-        warnings.warn(certain_failure(problem, loop, controller.automata.unsafe), stacklevel=4)
+        warnings.warn(certain_failure(problem, loop, controller.automata.unsafe), stacklevel=3)
     warn_if_thin(table_of(problem), used, partial(close, steps), discount, stacklevel=4)
     controller = replace(controller, patience=np.float64(steps))
     return Solution(marked(values, table_of(problem)), controller, earned[0], tuple(earned[1:]))
